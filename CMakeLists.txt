@@ -1,0 +1,50 @@
+cmake_minimum_required(VERSION 3.16)
+project(openssl_verify LANGUAGES CXX)
+
+option(SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+
+# OpenSSL's headers are Node's own, and its symbols are resolved against the running node.
+find_path(NODE_OPENSSL_HEADERS openssl/ssl.h PATHS ${CMAKE_JS_INC} NO_DEFAULT_PATH
+          NO_CMAKE_FIND_ROOT_PATH)
+if(NOT NODE_OPENSSL_HEADERS)
+  message(FATAL_ERROR "Node's headers have no OpenSSL. Set npm_config_nodedir to the prefix of "
+                      "an official Node.js build, which has include/node/openssl.")
+endif()
+
+file(GLOB SOURCES CONFIGURE_DEPENDS native/*.cc)
+add_library(${PROJECT_NAME} MODULE ${SOURCES} ${CMAKE_JS_SRC})
+set_target_properties(
+  ${PROJECT_NAME}
+  PROPERTIES PREFIX ""
+             SUFFIX ".node"
+             CXX_STANDARD 17
+             CXX_STANDARD_REQUIRED ON
+             CXX_EXTENSIONS OFF
+             CXX_VISIBILITY_PRESET hidden
+             VISIBILITY_INLINES_HIDDEN ON)
+target_include_directories(${PROJECT_NAME} SYSTEM PRIVATE ${CMAKE_JS_INC} ${NODE_ADDON_API_DIR})
+target_link_libraries(${PROJECT_NAME} PRIVATE ${CMAKE_JS_LIB})
+target_compile_definitions(
+  ${PROJECT_NAME} PRIVATE NAPI_VERSION=9 NODE_ADDON_API_CPP_EXCEPTIONS
+                          NODE_ADDON_API_DISABLE_DEPRECATED NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS)
+
+if(MSVC)
+  target_compile_options(${PROJECT_NAME} PRIVATE /W4 /EHsc)
+else()
+  target_compile_options(${PROJECT_NAME} PRIVATE -Wall -Wextra -fstack-protector-strong)
+endif()
+
+if(APPLE)
+  target_link_options(${PROJECT_NAME} PRIVATE "LINKER:-undefined,dynamic_lookup")
+elseif(UNIX)
+  # `now` makes a runtime that lacks a symbol fail to load us, where it would crash on first use.
+  target_link_options(
+    ${PROJECT_NAME} PRIVATE "LINKER:-z,now" "LINKER:-z,relro" "LINKER:-z,nodelete"
+    "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/native/exports.map")
+endif()
+
+if(SANITIZE)
+  set(SANITIZERS -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_compile_options(${PROJECT_NAME} PRIVATE ${SANITIZERS} -O1 -g -fno-omit-frame-pointer)
+  target_link_options(${PROJECT_NAME} PRIVATE ${SANITIZERS})
+endif()
