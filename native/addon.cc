@@ -1,0 +1,55 @@
+#include "certificate.h"
+#include "context.h"
+#include "crl.h"
+#include "exports.h"
+#include "hooks.h"
+#include "param.h"
+#include "store.h"
+
+#if defined(_WIN32)
+#include <windows.h>
+#elif !defined(__linux__)
+#include <dlfcn.h>
+#endif
+
+namespace openssl_verify {
+namespace {
+
+// OpenSSL keeps our ex_data callbacks for good, even after the worker that loaded us has ended.
+// On Linux the linker flag `-z nodelete` does this, without the newer glibc that dlopen would need.
+void NeverUnload() {
+#if defined(_WIN32)
+  HMODULE module = nullptr;
+  Check(GetModuleHandleExW(GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS | GET_MODULE_HANDLE_EX_FLAG_PIN,
+                           reinterpret_cast<LPCWSTR>(&NeverUnload), &module) != 0,
+        "GetModuleHandleExW");
+#elif !defined(__linux__)
+  Dl_info library{};
+  Check(dladdr(reinterpret_cast<void*>(&NeverUnload), &library) != 0 &&
+            dlopen(library.dli_fname, RTLD_NOW | RTLD_NODELETE) != nullptr,
+        "dlopen");
+#endif
+}
+
+Napi::Object Init(Napi::Env env, Napi::Object exports) {
+  try {
+    if (OPENSSL_version_major() != OPENSSL_VERSION_MAJOR) {
+      Throw("ERR_UNSUPPORTED_RUNTIME", "The addon was built for another major version of OpenSSL");
+    }
+    NeverUnload();
+    for (const auto add : {ExportCertificate, ExportConnection, ExportConstants, ExportContext,
+                           ExportCrl, ExportFailure, ExportHooks, ExportName, ExportOcsp,
+                           ExportParam, ExportPem, ExportStore, ExportStoreContext, ExportVerify}) {
+      add(exports);
+    }
+  } catch (...) {
+    ThrowCurrentException(env);
+  }
+  return exports;
+}
+
+}  // namespace
+}  // namespace openssl_verify
+
+using openssl_verify::Init;
+NODE_API_MODULE(openssl_verify, Init)

@@ -1,0 +1,114 @@
+// Which SSL a Connection belongs to, and for how long.
+#include "connection.h"
+
+#include "context.h"
+#include "guards.h"
+
+namespace openssl_verify {
+namespace {
+
+thread_local Connection* claimant = nullptr;
+
+}  // namespace
+
+const SSL* SslOf(X509_STORE_CTX* ctx) noexcept {
+  return static_cast<SSL*>(X509_STORE_CTX_get_ex_data(ctx, SSL_get_ex_data_X509_STORE_CTX_idx()));
+}
+
+Connection::CallGuard::CallGuard(Connection* connection) noexcept
+    : connection_(connection), ssl_(Share(connection == nullptr ? nullptr : connection->ssl_)) {
+  if (ssl_ == nullptr) return;
+  // Node 20 would re-enter libssl on socket.write(), which then sends the data unencrypted.
+  shutdown_ = SSL_get_shutdown(ssl_.get());
+  SSL_set_shutdown(ssl_.get(), SSL_SENT_SHUTDOWN | SSL_RECEIVED_SHUTDOWN);
+}
+
+Connection::CallGuard::~CallGuard() {
+  if (ssl_ == nullptr) return;
+  // An aborted handshake still has an alert to send.
+  if (!connection_->aborted_ || !connection_->established_) SSL_set_shutdown(ssl_.get(), shutdown_);
+}
+
+Connection::Connection(Napi::Object listener)
+    : listener_(Napi::Weak(listener)),
+      param_(Checked(X509_VERIFY_PARAM_new(), "X509_VERIFY_PARAM_new")) {}
+
+Connection::~Connection() {
+  if (claimant == this) claimant = nullptr;
+  Unbind();
+}
+
+int Connection::Index() noexcept {
+  static const int index = SSL_get_ex_new_index(0, nullptr, OnNew, nullptr, OnFree);
+  return index;
+}
+
+void Connection::Register() { Check(Index() >= 0, "SSL_get_ex_new_index"); }
+
+Connection* Connection::Of(const SSL* ssl) noexcept {
+  return ssl == nullptr ? nullptr : static_cast<Connection*>(SSL_get_ex_data(ssl, Index()));
+}
+
+// Runs inside SSL_new, when only the SSL_CTX and the ex_data of the SSL can be relied on.
+void Connection::OnNew(void* ssl, void* /*value*/, CRYPTO_EX_DATA* /*data*/, int /*index*/,
+                       long /*argl*/, void* /*argp*/) {
+  auto* created = static_cast<SSL*>(ssl);
+  if (claimant != nullptr) {
+    AdoptIfClaimed(created);
+    return;
+  }
+  const Context* context = Context::Of(SSL_get_SSL_CTX(created));
+  if (context == nullptr) return;
+  // On failure the SSL has no connection, which the security callback refuses.
+  Shielded(context->env(), [&](Napi::Env /*env*/) {
+    auto* connection = From<Connection*>(CallMethod(context->listener(), "bareConnection"));
+    if (connection->Bind(created)) {
+      connection->keep_alive_ = Napi::Persistent(connection->listener_.Value());
+    }
+  });
+}
+
+// May run during garbage collection, with the SSL half taken apart.
+void Connection::OnFree(void* /*ssl*/, void* value, CRYPTO_EX_DATA* /*data*/, int /*index*/,
+                        long /*argl*/, void* /*argp*/) {
+  if (auto* connection = static_cast<Connection*>(value)) {
+    connection->ssl_ = nullptr;
+    connection->settings_.store.reset();
+    connection->keep_alive_.Reset();
+  }
+}
+
+void Connection::Claim() noexcept { claimant = this; }
+
+bool Connection::EndClaim() noexcept {
+  if (claimant == this) claimant = nullptr;
+  if (ssl_ != nullptr) GuardSecurity(ssl_);
+  return ssl_ != nullptr;
+}
+
+void Connection::AdoptIfClaimed(SSL* ssl) noexcept {
+  Connection* connection = std::exchange(claimant, nullptr);
+  if (connection != nullptr && connection->ssl_ != ssl) connection->Bind(ssl);
+}
+
+bool Connection::Bind(SSL* ssl) noexcept {
+  Connection* previous = Of(ssl);
+  if (started_ || (previous != nullptr && previous->started_)) return false;
+  if (previous != nullptr) previous->Unbind();
+  Unbind();
+  if (SSL_set_ex_data(ssl, Index(), this) != 1) return false;
+  ssl_ = ssl;
+  return true;
+}
+
+void Connection::Unbind() noexcept {
+  if (ssl_ != nullptr) SSL_set_ex_data(std::exchange(ssl_, nullptr), Index(), nullptr);
+  keep_alive_.Reset();
+}
+
+SSL* Connection::ssl() const {
+  if (ssl_ == nullptr) Throw("ERR_SOCKET_CLOSED", "The connection is closed");
+  return ssl_;
+}
+
+}  // namespace openssl_verify

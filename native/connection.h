@@ -1,0 +1,128 @@
+// SSL: our side of one connection, from before Node makes the SSL until after Node frees it.
+#pragma once
+
+#include "js.h"
+
+namespace openssl_verify {
+
+class Verifier;
+
+// The connection that `ctx` verifies for, or null.
+const SSL* SslOf(X509_STORE_CTX* ctx) noexcept;
+
+class Connection : Pinned {
+ public:
+  // What JavaScript wants of the SSL. Node overwrites some of it, so Enforce keeps putting it back.
+  struct Settings {
+    int mode = SSL_VERIFY_NONE;
+    int security_level = -1;
+    bool cert_verify = false;
+    bool client_cert = false;
+    bool status = false;
+    bool chain_from_store = false;
+    StorePtr store;
+    CertStack client_cas;
+  };
+
+  // What is known of the peer. A certificate gets here only once it counts: on a server, after the
+  // client's Finished message.
+  struct Outcome {
+    int64_t verify_result = X509_V_OK;
+    CertPtr peer;
+    CertStack chain;
+  };
+
+  // Surrounds JavaScript that runs on libssl's stack. A null connection makes it a no-op.
+  class CallGuard : Pinned {
+   public:
+    explicit CallGuard(Connection* connection) noexcept;
+    ~CallGuard();
+
+   private:
+    Connection* connection_;
+    SslPtr ssl_;
+    int shutdown_ = 0;
+  };
+
+  explicit Connection(Napi::Object listener);
+  ~Connection();
+
+  // Ownership, in connection.cc.
+  static void Register();
+  static Connection* Of(const SSL* ssl) noexcept;
+  // The next SSL that this thread creates, or starts a handshake on, becomes ours.
+  void Claim() noexcept;
+  bool EndClaim() noexcept;
+  // Keeps an SSL that Node may have let go of during a callback, until libssl is done with it.
+  void Retain() noexcept { outlived_ = Share(ssl_); }
+  void Release() noexcept { outlived_.reset(); }
+
+  // Control, in handshake.cc.
+  void Enforce() noexcept;
+  // Fails the handshake in every mode, and lets no more data through.
+  void Abort() noexcept;
+  void Suspend();
+  void Resume() noexcept;
+  void HoldInput(bool hold) noexcept { holds_input_ = hold; }
+  void RequestCertificate();
+
+  // Events from libssl, in handshake.cc.
+  static bool OnVersion(SSL* ssl, int version) noexcept;
+  void OnProgress(int where) noexcept;
+  bool OnRead() noexcept;
+  int OnClientCertificate() noexcept;
+  bool OnStatus() noexcept;
+  bool Begin(Verifier* verifier, X509_STORE_CTX* ctx) noexcept;
+  void End(Verifier* verifier, X509_STORE_CTX* ctx, bool retries, bool failed_late) noexcept;
+
+  // Throws unless the SSL exists.
+  [[nodiscard]] SSL* ssl() const;
+  [[nodiscard]] bool is_open() const { return ssl_ != nullptr; }
+  [[nodiscard]] bool aborted() const { return aborted_; }
+  [[nodiscard]] bool established() const { return established_ && !aborted_; }
+  [[nodiscard]] int mode() const noexcept;
+  [[nodiscard]] X509_VERIFY_PARAM* param() const { return param_.get(); }
+  [[nodiscard]] const Outcome& outcome() const { return outcome_; }
+  Settings& settings() { return settings_; }
+
+ private:
+  static void OnNew(void* ssl, void* value, CRYPTO_EX_DATA* data, int index, long argl, void* argp);
+  static void OnFree(void* ssl, void* value, CRYPTO_EX_DATA* data, int index, long argl,
+                     void* argp);
+  static int Index() noexcept;
+  static void AdoptIfClaimed(SSL* ssl) noexcept;
+  bool Bind(SSL* ssl) noexcept;
+  void Unbind() noexcept;
+
+  // Runs `body` with the listener. If it throws, the connection is aborted.
+  template <typename Body>
+  bool Tell(const Body& body) noexcept;
+  void Greet() noexcept;
+  void EnforceStore() noexcept;
+  void Renegotiate() noexcept;
+  void Complete() noexcept;
+  void Publish() noexcept;
+
+  // Weak: the socket owns the listener, which owns us.
+  Napi::ObjectReference listener_;
+  // Strong, for a socket that JavaScript never sees.
+  Napi::ObjectReference keep_alive_;
+  SSL* ssl_ = nullptr;
+  SslPtr outlived_;
+  Verifier* verifier_ = nullptr;
+  ParamPtr param_;
+  Settings settings_;
+  Outcome outcome_;
+  int nodes_mode_ = SSL_VERIFY_NONE;
+  bool started_ = false;
+  bool greeted_ = false;
+  bool verified_ = false;
+  bool status_checked_ = false;
+  bool established_ = false;
+  bool awaits_certificate_ = false;
+  bool suspended_ = false;
+  bool holds_input_ = false;
+  bool aborted_ = false;
+};
+
+}  // namespace openssl_verify

@@ -1,0 +1,16 @@
+// The parts of the addon that only JavaScript calls. binding.d.ts describes every export.
+#pragma once
+
+#include <napi.h>
+
+namespace openssl_verify {
+
+void ExportConnection(Napi::Object exports);
+void ExportConstants(Napi::Object exports);
+void ExportName(Napi::Object exports);
+void ExportOcsp(Napi::Object exports);
+void ExportPem(Napi::Object exports);
+void ExportStoreContext(Napi::Object exports);
+void ExportVerify(Napi::Object exports);
+
+}  // namespace openssl_verify

@@ -1,0 +1,131 @@
+// X509_verify_cert outside a handshake, on this thread or on the thread pool.
+#include <optional>
+
+#include "certificate.h"
+#include "exports.h"
+#include "hooks.h"
+#include "param.h"
+#include "store.h"
+#include "verifier.h"
+
+namespace openssl_verify {
+namespace {
+
+class Job {
+ public:
+  // Copies all that it needs, so that JavaScript may change the arguments while it runs.
+  Job(X509_STORE* store, Napi::Object request)
+      : with_trust_(From<bool>(request.Get("leafHasTrust"))),
+        ctx_(Checked(X509_STORE_CTX_new(), "X509_STORE_CTX_new")) {
+    const auto leaf = From<Bytes>(request.Get("leaf"));
+    leaf_der_.assign(leaf.data, leaf.data + leaf.size);
+    X509_STORE_CTX* ctx = ctx_.get();
+    Check(X509_STORE_CTX_init(ctx, store, nullptr, nullptr) == 1, "X509_STORE_CTX_init");
+    X509_STORE_CTX_set_verify_cb(ctx, OnVerify);
+    verifier_ = Checked(Verifier::Attach(ctx, nullptr), "X509_STORE_CTX_set_ex_data");
+    verifier_->AddUntrusted(ctx, From<CertStack>(request.Get("untrusted")));
+    verifier_->AddCrls(ctx, From<CrlStack>(request.Get("crls")));
+    if (const Napi::Value param = request.Get("param"); !param.IsNull()) {
+      Check(X509_VERIFY_PARAM_set1(X509_STORE_CTX_get0_param(ctx),
+                                   From<X509_VERIFY_PARAM*>(param)) == 1,
+            "X509_VERIFY_PARAM_set1");
+    }
+    // A purpose implies a trust setting, which OpenSSL derived only for the store's purpose.
+    if (const int purpose = From<int>(request.Get("purpose")); purpose != 0) {
+      Check(X509_STORE_CTX_set_purpose(ctx, purpose) == 1, "X509_STORE_CTX_set_purpose");
+    }
+  }
+
+  [[nodiscard]] X509_STORE* store() const { return X509_STORE_CTX_get0_store(ctx_.get()); }
+
+  void Run(const std::optional<Napi::Value>& listener) {
+    leaf_ = ParseCertificate({leaf_der_.data(), static_cast<int>(leaf_der_.size())}, with_trust_);
+    X509_STORE_CTX_set_cert(ctx_.get(), leaf_.get());
+    if (listener) verifier_->Listen(*listener);
+    ok_ = verifier_->Conclude(ctx_.get(), X509_verify_cert(ctx_.get()) > 0);
+  }
+
+  [[nodiscard]] Napi::Value Outcome(Napi::Env env) const {
+    X509_STORE_CTX* ctx = ctx_.get();
+    Napi::Object outcome = Napi::Object::New(env);
+    outcome.Set("ok", ok_);
+    outcome.Set("error", X509_STORE_CTX_get_error(ctx));
+    outcome.Set("depth", X509_STORE_CTX_get_error_depth(ctx));
+    outcome.Set("chain", ToDer(env, X509_STORE_CTX_get0_chain(ctx)));
+    X509_VERIFY_PARAM* param = X509_STORE_CTX_get0_param(ctx);
+    outcome.Set("peername", ToText(env, X509_VERIFY_PARAM_get0_peername(param)));
+    outcome.Set("param", ok_ ? env.Null() : ReadParam(env, param));
+    return outcome;
+  }
+
+ private:
+  std::vector<unsigned char> leaf_der_;
+  bool with_trust_;
+  bool ok_ = false;
+  // Before `ctx_`, whose cleanup hook may still read it.
+  CertPtr leaf_;
+  StoreCtxPtr ctx_;
+  Verifier* verifier_ = nullptr;
+};
+
+class PoolJob : public Napi::AsyncWorker {
+ public:
+  PoolJob(Napi::Env env, X509_STORE* store, Napi::Object request)
+      : Napi::AsyncWorker(env, "openssl-verify:verifyAsync"),
+        job_(store, request),
+        result_(Napi::Promise::Deferred::New(env)) {}
+
+  [[nodiscard]] Napi::Promise promise() const { return result_.Promise(); }
+
+ private:
+  void Execute() override {
+    const ErrorMark mark;
+    try {
+      const LookupLock lock(job_.store(), LookupLock::Access::kRead);
+      job_.Run(std::nullopt);
+    } catch (const Failure& failure) {
+      failure_ = failure;
+    }
+  }
+
+  // Both also run while a worker thread is being stopped, when no promise can be settled.
+  void OnOK() override {
+    Shielded(Env(), [this](Napi::Env env) {
+      try {
+        if (failure_) throw Failure(*failure_);
+        result_.Resolve(job_.Outcome(env));
+      } catch (const Failure& failure) {
+        result_.Reject(ToError(env, failure));
+      }
+    });
+  }
+  void OnError(const Napi::Error& error) override {
+    Shielded(Env(), [&](Napi::Env /*env*/) { result_.Reject(error.Value()); });
+  }
+
+  Job job_;
+  Napi::Promise::Deferred result_;
+  std::optional<Failure> failure_;
+};
+
+Napi::Value Verify(Napi::Env env, X509_STORE* store, Napi::Value request, Napi::Value listener) {
+  Job job(store, request.ToObject());
+  job.Run(listener);
+  return job.Outcome(env);
+}
+
+Napi::Value VerifyAsync(Napi::Env env, X509_STORE* store, Napi::Value request) {
+  auto job = std::make_unique<PoolJob>(env, store, request.ToObject());
+  job->Queue();
+  // An AsyncWorker deletes itself when it is done.
+  return job.release()->promise();
+}
+
+}  // namespace
+
+void ExportVerify(Napi::Object exports) {
+  Export(exports, "verify", Verify);
+  Export(exports, "verifyAsync", VerifyAsync);
+}
+
+}  // namespace openssl_verify
