@@ -1,0 +1,154 @@
+// From what users pass to parsed certificates and CRLs. A read either gives everything or throws.
+import { X509Certificate } from 'node:crypto';
+import { types } from 'node:util';
+import type { CertHandle, CrlHandle } from '../../binding.js';
+import { invalidType } from '../arguments.js';
+import { codedError, messageOf, warn } from '../errors.js';
+import { native } from '../native.js';
+import { type Block, CERTIFICATE, CRL, malformed, TRUSTED_CERTIFICATE } from './block.js';
+import { toCertificate, toHandle } from './certificate.js';
+import { decodeBlocks } from './decode.js';
+import {
+  MAX_ARRAY_NESTING,
+  MAX_BLOCKS,
+  MAX_CERTIFICATE_BYTES,
+  MAX_CHAIN_LENGTH,
+  overLimit,
+} from './limits.js';
+
+/** One or more certificates, in any common encoding. */
+export type Certs = X509Certificate | string | Uint8Array | readonly Certs[];
+
+export interface Wanted {
+  readonly name: string;
+  /** Each input must have a block of one of these kinds. */
+  readonly required: readonly string[];
+  /** Blocks of any other kind are passed over, with a warning. */
+  readonly taken: readonly string[];
+}
+
+const CERT_KINDS = [CERTIFICATE, TRUSTED_CERTIFICATE];
+const ALL_KINDS = [...CERT_KINDS, CRL];
+export const WANT_CERTS: Wanted = { name: 'certificate', required: CERT_KINDS, taken: CERT_KINDS };
+export const WANT_CRLS: Wanted = { name: 'CRL', required: [CRL], taken: [CRL] };
+export const WANT_TRUST: Wanted = { ...WANT_CERTS, taken: ALL_KINDS };
+export const WANT_CA_FILE: Wanted = { ...WANT_TRUST, required: ALL_KINDS };
+
+const PATH = /^(?:file:|[.~]{0,2}[\\/]|[a-z]:\\)|\.(?:pem|crt|cer|der|crl|p7[bc]|key|pfx|p12)$/i;
+
+function summarize(blocks: readonly Block[]): string {
+  const listed = blocks.slice(0, 3).map(({ number, kind }) => `block ${number} is ${kind}`);
+  if (blocks.length > listed.length) listed.push(`and ${blocks.length - listed.length} more`);
+  return listed.join(', ');
+}
+
+function whyNothing(input: unknown, blocks: readonly Block[]): string {
+  if (blocks.length > 0) return summarize(blocks);
+  if (input instanceof URL || (typeof input === 'string' && PATH.test(input.slice(0, 4096)))) {
+    return 'this looks like a path; pass the contents of the file';
+  }
+  return (input as string | Uint8Array).length === 0 ? 'it is empty' : 'it is not PEM or DER';
+}
+
+function blocksOfOne(input: unknown, source: string, wanted: Wanted): Block[] {
+  let blocks: Block[] = [];
+  if (input instanceof X509Certificate) {
+    blocks = [{ kind: CERTIFICATE, der: input.raw, source, number: 1 }];
+  } else if (typeof input === 'string' || types.isUint8Array(input)) {
+    blocks = decodeBlocks(input, source);
+  } else if (!(input instanceof URL)) {
+    throw invalidType(source, `a ${wanted.name}, a string, a Uint8Array or an array of them`, input);
+  }
+  if (!blocks.some(({ kind }) => wanted.required.includes(kind))) {
+    const why = whyNothing(input, blocks);
+    throw codedError('ERR_X509_NOT_FOUND', `${source} has no ${wanted.name}: ${why}`);
+  }
+  const skipped = blocks.filter(({ kind }) => !wanted.taken.includes(kind));
+  if (skipped.length === 0) return blocks;
+  warn('OPENSSL_VERIFY_BLOCK_SKIPPED', `${source} was read only in part: ${summarize(skipped)}`);
+  return blocks.filter(({ kind }) => wanted.taken.includes(kind));
+}
+
+/** Calls `read` on each value in nested arrays, and joins the results. */
+export function flatten<T>(
+  input: unknown,
+  source: string,
+  read: (value: unknown, source: string) => readonly T[],
+): T[] {
+  const results: T[] = [];
+  let visited = 0;
+  const visit = (value: unknown, name: string, nesting: number): void => {
+    if (nesting > MAX_ARRAY_NESTING) throw overLimit(source, MAX_ARRAY_NESTING, 'nested arrays');
+    if (Array.isArray(value)) {
+      for (const [index, item] of value.entries()) visit(item, `${name}[${index}]`, nesting + 1);
+    } else {
+      for (const result of read(value, name)) results.push(result);
+    }
+    if (nesting > 0) visited++;
+    if (Math.max(visited, results.length) > MAX_BLOCKS) throw overLimit(source, MAX_BLOCKS, 'blocks');
+  };
+  visit(input, source, 0);
+  return results;
+}
+
+export function readBlocks(input: unknown, source: string, wanted: Wanted): Block[] {
+  const blocks = flatten(input, source, (value, name) => blocksOfOne(value, name, wanted));
+  const huge = blocks.find(({ kind, der }) => kind !== CRL && der.length > MAX_CERTIFICATE_BYTES);
+  if (huge) throw overLimit(`${huge.source}: block ${huge.number}`, MAX_CERTIFICATE_BYTES, 'bytes');
+  return blocks;
+}
+
+export function unparsable(block: Block, cause: unknown): Error {
+  const why = `is truncated, damaged or not ${block.kind} (${messageOf(cause)})`;
+  return malformed(block, why, { cause });
+}
+
+function parse<T>(block: Block, parser: (der: Buffer) => T): T {
+  try {
+    return parser(block.der);
+  } catch (cause) {
+    throw unparsable(block, cause);
+  }
+}
+
+/** For a store: a bundle is read once, and would only flush the cache. */
+export function parseCertOnce(block: Block): CertHandle {
+  return parse(block, (der) => native.certificateParse(der, block.kind === TRUSTED_CERTIFICATE));
+}
+
+export function parseCert(block: Block): CertHandle {
+  return block.kind === CERTIFICATE ? parse(block, toHandle) : parseCertOnce(block);
+}
+
+export function parseCrl(block: Block): CrlHandle {
+  return parse(block, (der) => native.crlParse(der));
+}
+
+export function parseChain(blocks: readonly Block[], source: string): CertHandle[] {
+  if (blocks.length > MAX_CHAIN_LENGTH) throw overLimit(source, MAX_CHAIN_LENGTH, 'certificates');
+  return blocks.map(parseCert);
+}
+
+export function readChain(certs: unknown, source: string): CertHandle[] {
+  return parseChain(readBlocks(certs, source, WANT_CERTS), source);
+}
+
+/** The first certificate, and those after it. */
+export function readLeaf(certs: unknown, source: string): [Block, ...Block[]] {
+  const blocks = readBlocks(certs, source, WANT_CERTS);
+  if (blocks.length > 0) return blocks as [Block, ...Block[]];
+  throw codedError('ERR_X509_NOT_FOUND', `${source} has no certificate: it is empty`);
+}
+
+export function readFirstCert(certs: unknown, source: string): CertHandle {
+  return parseCert(readLeaf(certs, source)[0]);
+}
+
+/** Parses certificates in any encoding that the package reads. Trust settings are dropped. */
+export function readCertificates(certs: Certs): X509Certificate[] {
+  return readBlocks(certs, 'certs', WANT_CERTS).map((block) =>
+    block.kind === CERTIFICATE
+      ? parse(block, toCertificate)
+      : toCertificate(native.certificateDer(parseCert(block))),
+  );
+}

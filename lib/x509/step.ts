@@ -1,0 +1,71 @@
+// The steps of verifications, as data and as text.
+import { channel } from 'node:diagnostics_channel';
+import { debuglog } from 'node:util';
+import { distinguishedName } from './name.js';
+import type { StoreContext } from './store-context.js';
+import { inert } from './verify-error.js';
+
+/** One call of the verify callback. Names are in RFC 2253 form, with control characters escaped. */
+export interface VerifyStep {
+  readonly depth: number;
+  readonly preverifyOk: boolean;
+  /** As the callback found it: after a waiver, an earlier error may still be here. */
+  readonly error: number;
+  readonly errorCode: string;
+  readonly errorString: string;
+  readonly subject: string | null;
+  readonly issuer: string | null;
+  readonly isPolicyNotification: boolean;
+  readonly isCrlPath: boolean;
+  /** What the callback decided. */
+  readonly accepted: boolean;
+}
+
+/** One line of text for a step. */
+export function formatStep(step: VerifyStep): string {
+  const verdict = step.accepted ? 'waived' : 'refused';
+  const outcome = step.preverifyOk
+    ? `ok${step.accepted ? '' : ', refused'}`
+    : `error ${step.error} (${step.errorString}), ${verdict}`;
+  const subject = step.isPolicyNotification ? 'policies' : (step.subject ?? 'chain');
+  return `${step.isCrlPath ? 'CRL signer, ' : ''}depth ${step.depth} ${inert(subject)}: ${outcome}`;
+}
+
+/** Runs `decide`, and reports the step to `listener` even if `decide` throws. */
+export function observeStep(
+  preverifyOk: boolean,
+  ctx: StoreContext,
+  decide: () => boolean,
+  listener: (step: VerifyStep) => void,
+): boolean {
+  const cert = ctx.currentCert;
+  const found = {
+    depth: ctx.errorDepth,
+    preverifyOk,
+    error: ctx.error,
+    errorCode: ctx.errorCode,
+    errorString: ctx.errorString,
+    subject: cert && distinguishedName(cert),
+    issuer: cert && distinguishedName(cert, { field: 'issuer' }),
+    isPolicyNotification: ctx.isPolicyNotification,
+    isCrlPath: ctx.isCrlPath,
+  };
+  let accepted = false;
+  try {
+    return (accepted = decide());
+  } finally {
+    listener({ ...found, accepted });
+  }
+}
+
+const steps = channel('openssl-verify:step');
+const debug = debuglog('openssl-verify');
+
+export function isTracing(): boolean {
+  return steps.hasSubscribers || debug.enabled;
+}
+
+export function publishStep(step: VerifyStep): void {
+  if (debug.enabled) debug('%s', formatStep(step));
+  steps.publish(step);
+}
