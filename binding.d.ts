@@ -109,7 +109,6 @@ export interface ConnectionListener {
   clientHello(servername: string | null): void;
   /** The server has read a hello, with this server_name extension. */
   serverHello(extension: Buffer | null): void;
-  renegotiating(): void;
   /** Node took the connection's certificate from another of our contexts. */
   borrowed(lender: ContextListener): void;
   beginVerification(): VerificationListener | null;
@@ -229,6 +228,7 @@ export interface Binding {
   /** Adopts the one SSL_CTX made since `contextCaptureBegin`. Null gives up the capture. */
   contextCaptureEnd(listener: ContextListener): ContextHandle;
   contextCaptureEnd(listener: null): null;
+  contextSetStore(context: ContextHandle, store: StoreHandle): void;
   contextHasIdentity(context: ContextHandle): boolean;
 
   connectionCreate(listener: ConnectionListener): ConnectionHandle;
@@ -240,7 +240,7 @@ export interface Binding {
   /** `securityLevel` is -1 to leave it; `wants` is made of `wantBits`. */
   connectionConfigure(
     connection: ConnectionHandle,
-    store: StoreHandle,
+    storeFrom: ContextHandle,
     mode: number,
     securityLevel: number,
     wants: number,
@@ -439,5 +439,4 @@ export type ConstantName =
   | 'X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS'
   | 'X509_CHECK_FLAG_MULTI_LABEL_WILDCARDS'
   | 'X509_CHECK_FLAG_SINGLE_LABEL_SUBDOMAINS'
-  | 'X509_CHECK_FLAG_NEVER_CHECK_SUBJECT'
-;
+  | 'X509_CHECK_FLAG_NEVER_CHECK_SUBJECT';

@@ -73,7 +73,6 @@ void Connection::OnFree(void* /*ssl*/, void* value, CRYPTO_EX_DATA* /*data*/, in
                         long /*argl*/, void* /*argp*/) {
   if (auto* connection = static_cast<Connection*>(value)) {
     connection->ssl_ = nullptr;
-    connection->settings_.store.reset();
     connection->keep_alive_.Reset();
   }
 }

@@ -20,7 +20,7 @@ class Connection : Pinned {
     bool client_cert = false;
     bool status = false;
     bool chain_from_store = false;
-    StorePtr store;
+    StoreSlot store = std::make_shared<StorePtr>();
     CertStack client_cas;
   };
 
@@ -98,6 +98,7 @@ class Connection : Pinned {
   template <typename Body>
   bool Tell(const Body& body) noexcept;
   void Greet() noexcept;
+  void EnforceParam() noexcept;
   void EnforceStore() noexcept;
   void Renegotiate() noexcept;
   void Complete() noexcept;

@@ -25,10 +25,10 @@ void Inherit(Napi::Env /*env*/, Connection* connection, X509_VERIFY_PARAM* param
   connection->settings().client_cas = std::move(client_cas);
 }
 
-void Configure(Napi::Env /*env*/, Connection* connection, X509_STORE* store, int mode,
+void Configure(Napi::Env /*env*/, Connection* connection, Context* context, int mode,
                int security_level, int wants) {
   Connection::Settings& settings = connection->settings();
-  settings.store = Checked(Share(store), "X509_STORE_up_ref");
+  settings.store = context->store();
   settings.mode = mode;
   settings.security_level = security_level;
   settings.cert_verify = (wants & kCertVerify) != 0;
@@ -75,7 +75,8 @@ void ResumeOnly(Napi::Env /*env*/, Connection* connection, Bytes id) {
 void StampSession(Napi::Env /*env*/, Connection* connection, Bytes id) {
   SSL* ssl = connection->ssl();
   SetIdContext(ssl, id);
-  SSL_SESSION* session = Checked(SSL_get_session(ssl), "SSL_get_session");
+  SSL_SESSION* session = SSL_get_session(ssl);
+  if (session == nullptr) return;
   Check(SSL_SESSION_set1_id_context(session, id.data, id.size) == 1, "SSL_SESSION_set1_id_context");
 }
 

@@ -58,6 +58,10 @@ Napi::Value CaptureEnd(Napi::Env env, Napi::Value listener) {
   return Wrap(env, std::make_unique<Context>(captured.ctx, listener.ToObject()), kContextWeight);
 }
 
+void SetStore(Napi::Env /*env*/, Context* context, X509_STORE* store) {
+  *context->store() = Checked(Share(store), "X509_STORE_up_ref");
+}
+
 bool HasIdentity(Napi::Env /*env*/, Context* context) { return context->has_identity(); }
 
 }  // namespace
@@ -72,8 +76,8 @@ Context::Context(SSL_CTX* ctx, Napi::Object listener)
        step = SSL_CERT_SET_NEXT) {
     STACK_OF(X509)* chain = nullptr;
     SSL_CTX_get0_chain_certs(ctx, &chain);
-    identities_.push_back({Share(SSL_CTX_get0_certificate(ctx)),
-                           Share(SSL_CTX_get0_privatekey(ctx)), Share(chain)});
+    identities_.push_back(
+        {Share(SSL_CTX_get0_certificate(ctx)), Share(SSL_CTX_get0_privatekey(ctx)), Share(chain)});
   }
   if (current != nullptr) SSL_CTX_select_current_cert(ctx, current);
 
@@ -118,6 +122,7 @@ void ExportContext(Napi::Object exports) {
   Check(ContextIndex() >= 0 && DecoyIndex() >= 0, "CRYPTO_get_ex_new_index");
   Export(exports, "contextCaptureBegin", CaptureBegin);
   Export(exports, "contextCaptureEnd", CaptureEnd);
+  Export(exports, "contextSetStore", SetStore);
   Export(exports, "contextHasIdentity", HasIdentity);
 }
 

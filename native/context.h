@@ -22,6 +22,8 @@ class Context : Pinned {
   [[nodiscard]] Napi::Object listener() const { return listener_.Value(); }
   [[nodiscard]] bool has_identity() const { return !identities_.empty(); }
 
+  [[nodiscard]] const StoreSlot& store() const { return store_; }
+
   // Replaces the keys and certificates of `ssl` with this context's.
   void CopyIdentityTo(SSL* ssl) const;
 
@@ -39,6 +41,7 @@ class Context : Pinned {
   // Node may keep a borrowed pointer to the store that it made.
   StorePtr nodes_store_;
   StorePtr decoy_;
+  StoreSlot store_ = std::make_shared<StorePtr>();
   // Weak, so that a context whose callback closes over it can be collected.
   Napi::ObjectReference listener_;
   std::vector<Identity> identities_;

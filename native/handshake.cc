@@ -53,13 +53,24 @@ void Connection::Enforce() noexcept {
     SSL_CTX_set_cert_verify_callback(SSL_get_SSL_CTX(ssl_), OnCertVerify, nullptr);
   }
   if (settings_.status) GuardStatus(ssl_);
-  if (!OverwriteParam(SSL_get0_param(ssl_), param_.get())) Abort();
+  EnforceParam();
   EnforceStore();
 }
 
-// Node replaces the store and the CA list together, when it takes a certificate from an SNI context.
+void Connection::EnforceParam() noexcept {
+  X509_VERIFY_PARAM* param = SSL_get0_param(ssl_);
+  if (!OverwriteParam(param, param_.get())) Abort();
+  const X509_STORE* store = settings_.store->get();
+  if (store == nullptr || X509_VERIFY_PARAM_get_auth_level(param) >= 0) return;
+  // libssl would replace the store's level with the security level, even a lower one.
+  const int level = X509_VERIFY_PARAM_get_auth_level(X509_STORE_get0_param(store));
+  if (level > SSL_get_security_level(ssl_)) X509_VERIFY_PARAM_set_auth_level(param, level);
+}
+
+// Node replaces the store and the CA list together, when it takes a certificate from an SNI
+// context.
 void Connection::EnforceStore() noexcept {
-  X509_STORE* wanted = settings_.store.get();
+  X509_STORE* wanted = settings_.store->get();
   X509_STORE* current = nullptr;
   SSL_get0_verify_cert_store(ssl_, &current);
   if (current == wanted) return;
@@ -157,7 +168,8 @@ void Connection::OnProgress(int where) noexcept {
   }
   if ((where & SSL_CB_LOOP) == 0) return;
   Enforce();
-  // libssl reports no end of a post-handshake request. It leaves this state only if Finished was good.
+  // libssl reports no end of a post-handshake request. It leaves this state only if Finished was
+  // good.
   if (awaits_certificate_ && SSL_get_state(ssl_) == TLS_ST_SR_FINISHED) {
     awaits_certificate_ = false;
     Complete();
@@ -175,7 +187,6 @@ void Connection::Renegotiate() noexcept {
        SSL_set_session_id_context(ssl_, unique.data(), unique.size()) != 1)) {
     Abort();
   }
-  Tell([](Napi::Env /*env*/, Napi::Value listener) { CallMethod(listener, "renegotiating"); });
 }
 
 // Whatever route the handshake took, it counts only if it went through our checks.
@@ -208,7 +219,8 @@ bool Connection::OnRead() noexcept {
 int Connection::OnClientCertificate() noexcept {
   if (settings_.client_cert && !suspended_ && !aborted_) {
     Publish();
-    Tell([](Napi::Env /*env*/, Napi::Value listener) { CallMethod(listener, "clientCertificate"); });
+    Tell(
+        [](Napi::Env /*env*/, Napi::Value listener) { CallMethod(listener, "clientCertificate"); });
   }
   if (aborted_) return 0;
   return suspended_ ? -1 : 1;
@@ -228,7 +240,7 @@ bool Connection::OnStatus() noexcept {
 
 bool Connection::Begin(Verifier* verifier, X509_STORE_CTX* ctx) noexcept {
   // Only our store reports the end of the verification.
-  if (X509_STORE_CTX_get0_store(ctx) != settings_.store.get() ||
+  if (X509_STORE_CTX_get0_store(ctx) != settings_.store->get() ||
       X509_STORE_CTX_get_verify_cb(ctx) != OnVerify) {
     Abort();
     return false;

@@ -8,7 +8,8 @@ namespace openssl_verify {
 int OnVerify(int ok, X509_STORE_CTX* ctx) noexcept;
 int OnCertVerify(X509_STORE_CTX* ctx, void* unused) noexcept;
 
-// Every store of ours has all hooks. Each falls back on OpenSSL's function unless JavaScript listens.
+// Every store of ours has all hooks. Each falls back on OpenSSL's function unless JavaScript
+// listens.
 void InstallHooks(X509_STORE* store);
 
 void ExportHooks(Napi::Object exports);

@@ -34,7 +34,8 @@ void CheckSigner(OCSP_BASICRESP* response, X509* issuer) {
   }
 }
 
-// The responder picks the digest of the certificate's identifier, so each entry is tried with its own.
+// The responder picks the digest of the certificate's identifier, so each entry is tried with its
+// own.
 bool IsAbout(const OCSP_SINGLERESP* entry, X509* cert, X509* issuer) {
   const Owner<OCSP_CERTID, OCSP_CERTID_free> given(
       Checked(OCSP_CERTID_dup(OCSP_SINGLERESP_get0_id(entry)), "OCSP_CERTID_dup"));

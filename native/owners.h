@@ -42,6 +42,9 @@ using SslPtr = Owner<SSL, SSL_free>;
 using StoreCtxPtr = Owner<X509_STORE_CTX, X509_STORE_CTX_free>;
 using StorePtr = Owner<X509_STORE, X509_STORE_free>;
 
+// A context's present store. Its connections share the slot, so a swap reaches them mid-handshake.
+using StoreSlot = std::shared_ptr<StorePtr>;
+
 // Takes a reference of our own. Null stays null.
 template <typename Ptr, auto UpRef, typename T>
 Ptr ShareWith(T* object) noexcept {
