@@ -105,7 +105,8 @@ export function checkSignal(value: unknown): AbortSignal | undefined {
 }
 
 export function checkArray<T>(name: string, value: readonly T[]): T[] {
-  if (!Array.isArray(value as unknown)) throw invalidType(name, 'an array', value);
+  const given: unknown = value;
+  if (!Array.isArray(given)) throw invalidType(name, 'an array', value);
   return [...value];
 }
 

@@ -43,7 +43,7 @@ function elementAt(bytes: Buffer, offset: number): Element | undefined {
 
 function firstChildren(bytes: Buffer, parent: Element, count: number): Element[] {
   const children: Element[] = [];
-  for (let offset = parent.start; children.length < count && offset < parent.end; ) {
+  for (let offset = parent.start; children.length < count && offset < parent.end;) {
     const child = elementAt(bytes, offset);
     if (child === undefined) break;
     children.push(child);
@@ -77,7 +77,7 @@ export function looksLikeDer(bytes: Buffer): boolean {
 /** Splits DER objects that follow one another. */
 export function derBlocks(bytes: Buffer, source: string): Block[] {
   const blocks: Block[] = [];
-  for (let offset = 0; offset < bytes.length; ) {
+  for (let offset = 0; offset < bytes.length;) {
     const number = blocks.length + 1;
     if (number > MAX_BLOCKS) throw overLimit(source, MAX_BLOCKS, 'blocks');
     const element = elementAt(bytes, offset);

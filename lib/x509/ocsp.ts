@@ -24,7 +24,8 @@ export interface OcspStatus {
 const DEFAULT_SKEW = 5 * 60 * 1000;
 const OPEN_ENDED_MAX_AGE = 24 * 60 * 60 * 1000;
 
-const toSeconds = (name: string, value: number): number => Math.ceil(checkCount(name, value) / 1000);
+const toSeconds = (name: string, value: number): number =>
+  Math.ceil(checkCount(name, value) / 1000);
 const toDate = (time: number | null): Date | null => (time === null ? null : new Date(time));
 
 /**

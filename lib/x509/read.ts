@@ -57,7 +57,11 @@ function blocksOfOne(input: unknown, source: string, wanted: Wanted): Block[] {
   } else if (typeof input === 'string' || types.isUint8Array(input)) {
     blocks = decodeBlocks(input, source);
   } else if (!(input instanceof URL)) {
-    throw invalidType(source, `a ${wanted.name}, a string, a Uint8Array or an array of them`, input);
+    throw invalidType(
+      source,
+      `a ${wanted.name}, a string, a Uint8Array or an array of them`,
+      input,
+    );
   }
   if (!blocks.some(({ kind }) => wanted.required.includes(kind))) {
     const why = whyNothing(input, blocks);
@@ -85,7 +89,8 @@ export function flatten<T>(
       for (const result of read(value, name)) results.push(result);
     }
     if (nesting > 0) visited++;
-    if (Math.max(visited, results.length) > MAX_BLOCKS) throw overLimit(source, MAX_BLOCKS, 'blocks');
+    if (Math.max(visited, results.length) > MAX_BLOCKS)
+      throw overLimit(source, MAX_BLOCKS, 'blocks');
   };
   visit(input, source, 0);
   return results;

@@ -31,15 +31,10 @@ export function formatStep(step: VerifyStep): string {
   return `${step.isCrlPath ? 'CRL signer, ' : ''}depth ${step.depth} ${inert(subject)}: ${outcome}`;
 }
 
-/** Runs `decide`, and reports the step to `listener` even if `decide` throws. */
-export function observeStep(
-  preverifyOk: boolean,
-  ctx: StoreContext,
-  decide: () => boolean,
-  listener: (step: VerifyStep) => void,
-): boolean {
+/** The step that a verify callback has been called for, before it decides. */
+export function describeStep(preverifyOk: boolean, ctx: StoreContext): VerifyStep {
   const cert = ctx.currentCert;
-  const found = {
+  return {
     depth: ctx.errorDepth,
     preverifyOk,
     error: ctx.error,
@@ -49,7 +44,18 @@ export function observeStep(
     issuer: cert && distinguishedName(cert, { field: 'issuer' }),
     isPolicyNotification: ctx.isPolicyNotification,
     isCrlPath: ctx.isCrlPath,
+    accepted: preverifyOk,
   };
+}
+
+/** Runs `decide`, and reports the step to `listener` even if `decide` throws. */
+export function observeStep(
+  preverifyOk: boolean,
+  ctx: StoreContext,
+  decide: () => boolean,
+  listener: (step: VerifyStep) => void,
+): boolean {
+  const found = describeStep(preverifyOk, ctx);
   let accepted = false;
   try {
     return (accepted = decide());

@@ -158,7 +158,11 @@ export class X509Store {
     const verification = new Verification(job.callback, null, trust.hooks, NO_HOST);
     let outcome: VerifyOutcome;
     try {
-      outcome = native.verify(trust.handle, job.request, verification.hookMask ? verification : null);
+      outcome = native.verify(
+        trust.handle,
+        job.request,
+        verification.hookMask ? verification : null,
+      );
     } catch (error) {
       throw explain(error, job.leaf);
     }

@@ -42,9 +42,9 @@ function hookMaskOf(hooks: StoreHooks | null): number {
 }
 
 /** OpenSSL's own function for a step. It runs once, however often a hook asks. */
-function builtinOf<Raw, Result>(frame: Frame, convert: (raw: Raw) => Result): () => Result {
+function builtinOf<Result>(frame: Frame, convert: (raw: never) => Result): () => Result {
   let result: { value: Result } | undefined;
-  return () => (result ??= { value: convert(native.frameCallBuiltin(frame) as Raw) }).value;
+  return () => (result ??= { value: convert(native.frameCallBuiltin(frame) as never) }).value;
 }
 
 function checkFound(hook: string, found: unknown): unknown {
@@ -66,6 +66,7 @@ export class Verification implements VerificationListener, Lender {
   readonly #certVerifyCallback: CertVerifyCallback | null;
   readonly #host: Host;
   readonly #isTracing = isTracing();
+  #runningCallbacks = 0;
 
   constructor(
     verifyCallback: VerifyCallback | null,
@@ -89,6 +90,10 @@ export class Verification implements VerificationListener, Lender {
 
   get isSuspended(): boolean {
     return this.#host.isSuspended;
+  }
+
+  get isInCallback(): boolean {
+    return this.#runningCallbacks > 0;
   }
 
   verify(frame: Frame, ok: number): boolean | undefined {
@@ -176,6 +181,7 @@ export class Verification implements VerificationListener, Lender {
   }
 
   #call<T>(frame: Frame, role: Role, callback: (ctx: StoreContext) => T): T | undefined {
+    this.#runningCallbacks++;
     try {
       return this.#host.enter(() => callback(lend(this, frame, role)));
     } catch (cause) {
@@ -183,6 +189,8 @@ export class Verification implements VerificationListener, Lender {
       this.reason ??= this.thrown;
       native.frameFail(frame, constants.X509_V_ERR_APPLICATION_VERIFICATION);
       return undefined;
+    } finally {
+      this.#runningCallbacks--;
     }
   }
 

@@ -74,7 +74,10 @@ function isoTime(time: string | Date): string {
   return Number.isNaN(date.getTime()) ? String(time) : date.toISOString().replace('.000', '');
 }
 
-function factsOf(cert: X509Certificate, { error, param, directories }: Refusal): string | undefined {
+function factsOf(
+  cert: X509Certificate,
+  { error, param, directories }: Refusal,
+): string | undefined {
   const time = param && checkTimeOf(param);
   const asOf = time ? `, checked as of ${isoTime(time)}` : '';
   const issuer = (): string => distinguishedName(cert, { field: 'issuer' });

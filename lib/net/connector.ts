@@ -1,0 +1,66 @@
+import type { Socket } from 'node:net';
+import type tls from 'node:tls';
+import { checkCount } from '../arguments.js';
+import { codedError } from '../errors.js';
+import { checkClientOptions, type ConnectOptions } from './client-options.js';
+import { whenSecure } from './connect.js';
+import { DEFAULT_CACHED_SESSIONS, SessionCache } from './session-cache.js';
+
+/** Where undici wants a connection to. */
+export interface ConnectorTarget {
+  hostname: string;
+  protocol: string;
+  port: string;
+  servername?: string | null;
+  localAddress?: string | null;
+  /** A tunnel through a proxy. */
+  httpSocket?: Socket;
+}
+
+export type Connector = (
+  target: ConnectorTarget,
+  callback: (...outcome: [null, tls.TLSSocket] | [Error, null]) => void,
+) => void;
+
+export type ConnectorOptions = ConnectOptions & {
+  /** Unset, 100. */
+  maxCachedSessions?: number;
+};
+
+const HTTPS_PORT = 443;
+
+/** A `connect` function for undici, and so for `fetch`. It refuses every scheme but `https:`. */
+export function connector(options: ConnectorOptions): Connector {
+  checkClientOptions(options);
+  const { maxCachedSessions = DEFAULT_CACHED_SESSIONS, ...own } = options;
+  const sessions = new SessionCache(checkCount('maxCachedSessions', maxCachedSessions));
+
+  async function open(target: ConnectorTarget): Promise<tls.TLSSocket> {
+    // A redirect could otherwise lead to a peer that nobody checks.
+    if (target.protocol !== 'https:') {
+      throw codedError('ERR_INVALID_PROTOCOL', `Expected https:, and got ${target.protocol}`);
+    }
+    const merged = {
+      ALPNProtocols: ['http/1.1'],
+      servername: target.servername ?? undefined,
+      localAddress: target.localAddress ?? undefined,
+      ...own,
+      host: target.hostname.replace(/^\[(.*)\]$/, '$1'),
+      port: Number(target.port) || HTTPS_PORT,
+      socket: target.httpSocket,
+    };
+    const origin = JSON.stringify([merged.host, merged.port, merged.servername]);
+    return whenSecure(sessions.open(origin, merged).setNoDelay(true));
+  }
+
+  return (target, callback) => {
+    open(target).then(
+      (socket) => {
+        callback(null, socket);
+      },
+      (error: unknown) => {
+        callback(error as Error, null);
+      },
+    );
+  };
+}

@@ -1,0 +1,40 @@
+import type { Duplex } from 'node:stream';
+import type tls from 'node:tls';
+import { checkOptionalFunction, checkOptions } from '../arguments.js';
+import { contextInternals } from '../ssl/context-state.js';
+import type { SslContext } from '../ssl/context.js';
+import type { Ssl } from '../ssl/ssl.js';
+
+export interface ServerOptions {
+  context: SslContext;
+  /**
+   * Adjusts one connection, once the client's hello has come and the context is chosen. `stream` is
+   * the transport under TLS, such as the `net.Socket` with the client's address.
+   */
+  setup?: (ssl: Ssl, stream: Duplex) => unknown;
+  /** The context for a server name, in lower case. With no answer or no name, `context` serves. */
+  selectContext?: (servername: string) => SslContext | null | undefined;
+  /**
+   * Runs after every handshake: a resumed one, a renegotiation and a post-handshake request too.
+   * Until it gives `true`, neither the socket nor any more of its data reaches the application.
+   */
+  authorize?: (ssl: Ssl, socket: tls.TLSSocket) => boolean | PromiseLike<boolean>;
+}
+
+const CALLBACKS = ['setup', 'selectContext', 'authorize'] as const;
+
+/** A copy, which later changes to `options` do not reach. */
+export function checkServerOptions<T extends ServerOptions>(
+  options: T,
+  others: readonly (keyof T)[] = [],
+): ServerOptions {
+  const { context, setup, selectContext, authorize } = checkOptions('options', options, [
+    'context',
+    ...CALLBACKS,
+    ...others,
+  ]);
+  contextInternals.argument('context', context);
+  const copy = { context, setup, selectContext, authorize };
+  for (const name of CALLBACKS) checkOptionalFunction(name, copy[name]);
+  return copy;
+}

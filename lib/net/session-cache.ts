@@ -1,0 +1,26 @@
+import type tls from 'node:tls';
+import { LruMap } from '../lru-map.js';
+import { ClientLink } from './client-link.js';
+import type { ConnectOptions } from './client-options.js';
+
+export const DEFAULT_CACHED_SESSIONS = 100;
+
+/** Offers each origin its last session. The connection drops one that its settings have outdated. */
+export class SessionCache {
+  readonly #sessions: LruMap<string, Buffer>;
+
+  constructor(capacity: number) {
+    this.#sessions = new LruMap(capacity);
+  }
+
+  open(origin: string, options: ConnectOptions): tls.TLSSocket {
+    const session = options.session ?? this.#sessions.get(origin);
+    return ClientLink.open({ ...options, session })
+      .on('session', (fresh: Buffer) => {
+        this.#sessions.set(origin, fresh);
+      })
+      .once('close', (hadError: boolean) => {
+        if (hadError) this.#sessions.delete(origin);
+      });
+  }
+}

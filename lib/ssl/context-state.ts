@@ -1,0 +1,107 @@
+// The state behind an SslContext, and the addon's way into it.
+import { randomUUID } from 'node:crypto';
+import type tls from 'node:tls';
+import type { ConnectionHandle, ContextListener } from '../../binding.js';
+import { warn } from '../errors.js';
+import { Internals } from '../internals.js';
+import { native } from '../native.js';
+import { newParamState, toParam } from '../x509/param.js';
+import { storeInternals, type X509Store } from '../x509/store.js';
+import type { Trust } from '../x509/trust.js';
+import { Connection } from './connection.js';
+import type { SslContext } from './context.js';
+import { NodeContext } from './node-context.js';
+import { DEFAULT_SETTINGS } from './settings.js';
+
+export const contextInternals = new Internals<SslContext, ContextState>('SslContext');
+
+// Whoever holds only the secureContext, or only its native half, keeps the rest alive.
+const owners = new WeakMap<object, ContextState>();
+
+/** Options that belong to a server as a whole, and so cannot be laid over one connection. */
+export type ServerWideOptions = Pick<
+  tls.SecureContextOptions,
+  'sessionIdContext' | 'sessionTimeout' | 'ticketKeys' | 'dhparam'
+>;
+
+export class ContextState implements ContextListener {
+  readonly owner: SslContext;
+  readonly node: NodeContext;
+  readonly serverWide: ServerWideOptions;
+  /** Sessions resume only within one scope. */
+  readonly scope: string;
+  readonly paramState = newParamState();
+  readonly param = toParam(this.paramState);
+  settings = DEFAULT_SETTINGS;
+  /** How many SSLs made from this context Node has freed. */
+  freedCount = 0;
+
+  #store: X509Store;
+  #storeChanges = 0;
+  readonly #ordinals = new WeakMap<object, number>();
+  #lastOrdinal = 0;
+  #hasWarned = false;
+
+  constructor(owner: SslContext, options: tls.SecureContextOptions, store: X509Store) {
+    const { sessionIdContext, sessionTimeout, ticketKeys, dhparam } = options;
+    this.owner = owner;
+    this.#store = store;
+    this.node = new NodeContext(options, this);
+    this.serverWide = { sessionIdContext, sessionTimeout, ticketKeys, dhparam };
+    this.scope = sessionIdContext ? `named ${sessionIdContext}` : randomUUID();
+    native.contextSetStore(this.node.handle, this.trust.handle);
+    owners.set(this.node.secureContext.context as object, this);
+    // Node reads this right after freeing an SSL: the only sign of that from a socket we never see.
+    Object.defineProperty(this.node.secureContext, 'singleUse', {
+      get: () => {
+        this.freedCount++;
+        return false;
+      },
+    });
+  }
+
+  get store(): X509Store {
+    return this.#store;
+  }
+
+  set store(store: X509Store) {
+    native.contextSetStore(this.node.handle, storeInternals.argument('store', store).handle);
+    if (store !== this.#store) this.#storeChanges++;
+    this.#store = store;
+  }
+
+  get trust(): Trust {
+    return storeInternals.of(this.#store);
+  }
+
+  get trustVersion(): string {
+    return `${this.#storeChanges} ${this.trust.fingerprint}`;
+  }
+
+  /** Differs whenever a new connection might judge a peer differently. */
+  get version(): string {
+    return this.settings.history + this.paramState.history + this.trustVersion;
+  }
+
+  /** Tells apart per-connection callbacks that share their source but not what they close over. */
+  ordinalOf(callback: object | null): number {
+    if (callback === null) return 0;
+    const ordinal = this.#ordinals.get(callback) ?? ++this.#lastOrdinal;
+    this.#ordinals.set(callback, ordinal);
+    return ordinal;
+  }
+
+  bareConnection(): ConnectionHandle {
+    return new Connection(this, null).handle;
+  }
+
+  foreignUse(): void {
+    if (this.#hasWarned) return;
+    this.#hasWarned = true;
+    warn(
+      'OPENSSL_VERIFY_FOREIGN_USE',
+      'A connection was refused: its SslContext came from an SNICallback, addContext() or ' +
+        'setKeyCert(), where its callbacks cannot run. Use attach() with selectContext.',
+    );
+  }
+}

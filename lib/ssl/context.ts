@@ -1,0 +1,263 @@
+import type tls from 'node:tls';
+import {
+  checkBoolean,
+  checkCallback,
+  checkInteger,
+  checkOptions,
+  invalidValue,
+  unusableOption,
+} from '../arguments.js';
+import { constants } from '../constants.js';
+import { native } from '../native.js';
+import { type Crls, readCrlHandles } from '../x509/crl.js';
+import type { Location } from '../x509/locations.js';
+import { MAX_SECURITY_LEVEL, mergeParam, paramInternals, type VerifyParam } from '../x509/param.js';
+import { type Certs, parseCertOnce, readBlocks, readChain, WANT_CERTS } from '../x509/read.js';
+import type { CertVerifyCallback, VerifyCallback } from '../x509/store-context.js';
+import { storeInternals, X509Store } from '../x509/store.js';
+import {
+  type Addition,
+  fromCerts,
+  fromCrls,
+  fromDefaultDirectories,
+  fromDefaultFile,
+  fromDirectory,
+  fromFile,
+} from '../x509/trust.js';
+import { contextInternals, ContextState } from './context-state.js';
+import type { ClientCertCallback } from './identity.js';
+import { checkMode, revise, type Settings, type StatusCallback } from './settings.js';
+
+export interface SslContextOptions extends Omit<tls.SecureContextOptions, 'ca' | 'crl'> {
+  /** The trusted certificates. Unset, none. */
+  ca?: Certs;
+  /** CRLs. As in Node, every certificate of a chain then needs one. */
+  crl?: Crls;
+  /** A store to share, in place of `ca` and `crl`. */
+  store?: X509Store;
+}
+
+export interface VerifyLocations {
+  /** Read now, and searched first. */
+  caFile?: Location;
+  /** A directory of hash links, read on demand. */
+  caPath?: Location;
+}
+
+// Node would pass over these in silence, and each sounds as if it checked something.
+const MISPLACED_OPTIONS = {
+  requestCert: 'setVerify',
+  rejectUnauthorized: 'setVerify',
+  checkServerIdentity: 'param.setHost',
+  servername: 'param.setHost',
+  SNICallback: 'selectContext',
+  secureContext: 'its options',
+  caFile: 'loadVerifyFile',
+  caPath: 'loadVerifyDir',
+};
+
+function change<Self extends SslContext>(self: Self, check: () => Partial<Settings>): Self {
+  const state = contextInternals.of(self);
+  const checked = check();
+  state.settings = revise(state.settings, checked);
+  return self;
+}
+
+function add<Self extends SslContext>(self: Self, read: () => Addition[]): Self {
+  contextInternals.of(self).trust.add(...read());
+  return self;
+}
+
+/**
+ * The trust, callbacks and identity that connections start from. It trusts nothing but `ca`.
+ * A connection keeps the callbacks and parameters that it was created with.
+ *
+ * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_set_verify/ SSL_CTX}
+ */
+export class SslContext {
+  constructor(options: SslContextOptions = {}) {
+    const { ca, crl, store, allowPartialTrustChain, ...rest } = checkOptions('options', options);
+    for (const [name, remedy] of Object.entries(MISPLACED_OPTIONS)) {
+      if ((rest as Record<string, unknown>)[name] === undefined) continue;
+      throw unusableOption(name, `has no effect on an SslContext; use ${remedy}`);
+    }
+    if (store !== undefined) storeInternals.argument('store', store);
+    if (store !== undefined && (ca !== undefined || crl !== undefined)) {
+      throw unusableOption('store', 'excludes ca and crl; add them to the store');
+    }
+    const state = new ContextState(this, rest, store ?? new X509Store());
+    if (ca !== undefined) state.trust.add(fromCerts(ca, 'ca'));
+    if (crl !== undefined) {
+      state.trust.add(fromCrls(readCrlHandles(crl, 'crl')));
+      state.param.setFlags(constants.X509_V_FLAG_CRL_CHECK | constants.X509_V_FLAG_CRL_CHECK_ALL);
+    }
+    if (allowPartialTrustChain) state.param.setFlags(constants.X509_V_FLAG_PARTIAL_CHAIN);
+    contextInternals.set(this, state);
+  }
+
+  /** For any client library that takes one. Node's own checks then run on top of OpenSSL's. */
+  get secureContext(): tls.SecureContext {
+    return contextInternals.of(this).node.secureContext;
+  }
+
+  /** Assigning swaps the trust at once, for handshakes under way too. Open connections stay. */
+  get store(): X509Store {
+    return contextInternals.of(this).store;
+  }
+
+  set store(store: X509Store) {
+    contextInternals.of(this).store = store;
+  }
+
+  /** Laid over the parameters of the store. */
+  get param(): VerifyParam {
+    return contextInternals.of(this).param;
+  }
+
+  /** Copies in what `param` sets (`SSL_CTX_set1_param`). */
+  setParam(param: VerifyParam): this {
+    mergeParam(contextInternals.of(this).paramState, paramInternals.argument('param', param));
+    return this;
+  }
+
+  /**
+   * Adds a CA file, a CA directory or both to the store. If either fails, neither is added.
+   *
+   * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_load_verify_locations/ SSL_CTX_load_verify_locations}
+   */
+  loadVerifyLocations(locations: VerifyLocations): this {
+    return add(this, () => {
+      const { caFile, caPath } = checkOptions('locations', locations, ['caFile', 'caPath']);
+      const additions = [
+        ...(caFile === undefined ? [] : [fromFile('caFile', caFile)]),
+        ...(caPath === undefined ? [] : [fromDirectory('caPath', caPath)]),
+      ];
+      if (additions.length === 0) throw invalidValue('caFile or caPath', 'given', undefined);
+      return additions;
+    });
+  }
+
+  loadVerifyFile(path: Location): this {
+    return add(this, () => [fromFile('path', path)]);
+  }
+
+  loadVerifyDir(path: Location): this {
+    return add(this, () => [fromDirectory('path', path)]);
+  }
+
+  /** Adds a file, a directory, or any other URI that `OSSL_STORE` can open. */
+  loadVerifyStore(uri: Location): this {
+    contextInternals.of(this).trust.addUri(uri);
+    return this;
+  }
+
+  /** Both {@link setDefaultVerifyFile} and {@link setDefaultVerifyDir}. */
+  setDefaultVerifyPaths(): this {
+    return add(this, () => [...fromDefaultFile(), ...fromDefaultDirectories()]);
+  }
+
+  /** Adds `SSL_CERT_FILE`, or else OpenSSL's default file. A missing one is no error. */
+  setDefaultVerifyFile(): this {
+    return add(this, fromDefaultFile);
+  }
+
+  /** Adds `SSL_CERT_DIR`, or else OpenSSL's default directory. A missing one is no error. */
+  setDefaultVerifyDir(): this {
+    return add(this, fromDefaultDirectories);
+  }
+
+  /** Adds OpenSSL's default store, which is its default directory. */
+  setDefaultVerifyStore(): this {
+    return add(this, fromDefaultDirectories);
+  }
+
+  /**
+   * Sets the `SSL_VERIFY_*` mode and replaces the callback; without one, the store's runs. Unset, a
+   * client verifies and a server does not ask for a certificate.
+   *
+   * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_set_verify/ SSL_CTX_set_verify}
+   */
+  setVerify(mode: number, callback: VerifyCallback | null = null): this {
+    return change(this, () => ({
+      mode: checkMode(mode),
+      verify: checkCallback('callback', callback),
+    }));
+  }
+
+  /** Null until {@link setVerify} is called, since the default depends on the role. */
+  get verifyMode(): number | null {
+    return contextInternals.of(this).settings.mode;
+  }
+
+  /**
+   * Limits how many CA certificates may stand between the peer and the trust anchor; neither end
+   * counts. A longer chain fails with `X509_V_ERR_CERT_CHAIN_TOO_LONG`. Unset, the limit is 100.
+   */
+  setVerifyDepth(depth: number): this {
+    contextInternals.of(this).param.setDepth(depth);
+    return this;
+  }
+
+  /** -1 if unset. */
+  get verifyDepth(): number {
+    return contextInternals.of(this).param.depth;
+  }
+
+  /**
+   * Replaces the whole procedure, in every mode; null restores it. This displaces the blocklist of
+   * public keys that Node 22 and later keep in the same slot.
+   *
+   * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_set_cert_verify_callback/ SSL_CTX_set_cert_verify_callback}
+   */
+  setCertVerifyCallback(callback: CertVerifyCallback | null): this {
+    return change(this, () => ({ certVerify: checkCallback('callback', callback) }));
+  }
+
+  /**
+   * On a client, asks for a stapled OCSP response and has `callback` judge it, in every mode.
+   *
+   * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_set_tlsext_status_cb/ SSL_CTX_set_tlsext_status_cb}
+   */
+  setStatusCallback(callback: StatusCallback | null): this {
+    return change(this, () => ({ status: checkCallback('callback', callback) }));
+  }
+
+  /** From 0 to 5. Unset, Node's level. */
+  setSecurityLevel(level: number): this {
+    return change(this, () => ({
+      securityLevel: checkInteger('level', level, 0, MAX_SECURITY_LEVEL),
+    }));
+  }
+
+  /** Adds to the chain that we send. If there is none, OpenSSL builds it from the store. */
+  addExtraChainCert(certs: Certs): this {
+    return change(this, () => ({
+      extraChain: [...contextInternals.of(this).settings.extraChain, ...readChain(certs, 'certs')],
+    }));
+  }
+
+  /** The CAs that a server names when it asks for a certificate. It does not trust them for that. */
+  setClientCaList(certs: Certs): this {
+    return change(this, () => {
+      const cas = readBlocks(certs, 'certs', WANT_CERTS).map(parseCertOnce);
+      const bySubject = new Map(
+        cas.map((ca) => [native.certificateSubject(ca).toString('hex'), ca]),
+      );
+      return { clientCas: [...bySubject.values()] };
+    });
+  }
+
+  /**
+   * On a client, chooses the certificate whenever a server asks, in place of the context's own.
+   *
+   * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_set_client_cert_cb/ SSL_CTX_set_client_cert_cb}
+   */
+  setClientCertCallback(callback: ClientCertCallback | null): this {
+    return change(this, () => ({ clientCert: checkCallback('callback', callback) }));
+  }
+
+  /** On a client, offers to answer a request for a certificate after a TLS 1.3 handshake. */
+  setPostHandshakeAuth(enabled: boolean): this {
+    return change(this, () => ({ postHandshakeAuth: checkBoolean('enabled', enabled) }));
+  }
+}

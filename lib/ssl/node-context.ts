@@ -1,0 +1,72 @@
+// A tls.SecureContext together with the SSL_CTX inside it.
+import tls from 'node:tls';
+import type { ConnectionHandle, ContextHandle, ContextListener } from '../../binding.js';
+import { unusableOption } from '../arguments.js';
+import { invalidState } from '../errors.js';
+import { native } from '../native.js';
+
+/** The options of a secure context that can also be put on a single connection. */
+export const OVERLAY_OPTIONS = [
+  'key',
+  'cert',
+  'pfx',
+  'passphrase',
+  'minVersion',
+  'maxVersion',
+  'secureProtocol',
+  'secureOptions',
+  'honorCipherOrder',
+  'ciphers',
+  'sigalgs',
+  'ecdhCurve',
+] as const satisfies readonly (keyof tls.SecureContextOptions)[];
+
+const NEVER_CONNECTED: ContextListener = {
+  bareConnection(): never {
+    throw invalidState('This context only lends its settings');
+  },
+  foreignUse: () => undefined,
+};
+
+export class NodeContext {
+  readonly secureContext: tls.SecureContext;
+  readonly handle: ContextHandle;
+  readonly hasIdentity: boolean;
+  readonly #hasVersions: boolean;
+  readonly #hasFlags: boolean;
+  readonly #hasCiphers: boolean;
+  readonly #sigalgs: string | undefined;
+  readonly #groups: string | undefined;
+
+  constructor(options: tls.SecureContextOptions, listener: ContextListener = NEVER_CONNECTED) {
+    // With no `ca`, Node would load its roots into a store that the whole process shares.
+    const withoutTrust = { ...options, ca: [] };
+    native.contextCaptureBegin();
+    try {
+      this.secureContext = tls.createSecureContext(withoutTrust);
+    } catch (error) {
+      native.contextCaptureEnd(null);
+      throw error;
+    }
+    this.handle = native.contextCaptureEnd(listener);
+    this.hasIdentity = native.contextHasIdentity(this.handle);
+    if (!this.hasIdentity && (options.key || options.cert)) {
+      throw unusableOption(options.key ? 'key' : 'cert', 'needs a matching key and certificate');
+    }
+    this.#hasVersions = Boolean(options.minVersion ?? options.maxVersion ?? options.secureProtocol);
+    this.#hasFlags = Boolean(options.secureOptions) || Boolean(options.honorCipherOrder);
+    this.#hasCiphers = Boolean(options.ciphers);
+    this.#sigalgs = options.sigalgs;
+    this.#groups = options.ecdhCurve === 'auto' ? undefined : options.ecdhCurve;
+  }
+
+  /** Puts the options that were given on a connection that Node made from another context. */
+  overlay(connection: ConnectionHandle): void {
+    if (this.#hasVersions) native.connectionNarrowVersions(connection, this.handle);
+    if (this.#hasFlags) native.connectionUseOptions(connection, this.handle);
+    if (this.#hasCiphers) native.connectionUseCiphers(connection, this.handle);
+    if (this.#sigalgs) native.connectionSetSigalgs(connection, this.#sigalgs);
+    if (this.#groups) native.connectionSetGroups(connection, this.#groups);
+    if (this.hasIdentity) native.connectionUseIdentity(connection, this.handle);
+  }
+}

@@ -1,0 +1,21 @@
+/** What a connection needs from the socket under it. A bare `secureContext` has none. */
+export interface Transport {
+  readonly isServer: boolean;
+  readonly isDestroyed: boolean;
+  /** Such as `TLSv1.3`; null until the user has the socket. */
+  readonly protocol: string | null;
+  readonly isHttp2: boolean;
+  /** Verification flags that the server itself demands. */
+  readonly requiredMode: number;
+  /** Whether our store completes our own chain. */
+  readonly completesChain: boolean;
+  /** Stands in for the context's scope of sessions. */
+  readonly scope: string | undefined;
+  /** The handshake is starting: the last moment to choose a context or protocol options. */
+  greet(): void;
+  /** Has libssl go on with a handshake that no input will wake. */
+  drive(): void;
+  destroy(error: Error): void;
+  /** A post-handshake request was answered. Calls `admitted` later, unless the client is refused. */
+  reauthenticated?(admitted: () => void): void;
+}
