@@ -60,7 +60,10 @@ export function compile(directory, args = []) {
 
 /** Builds the addon and has prebuildify strip it and file it under prebuilds/. */
 export function prebuild(args = []) {
-  const adapter = path.join('scripts', `cmake-js-as-gyp.${process.platform === 'win32' ? 'cmd' : 'js'}`);
+  const adapter = path.join(
+    'scripts',
+    `cmake-js-as-gyp.${process.platform === 'win32' ? 'cmd' : 'js'}`,
+  );
   const libc = process.platform === 'linux' ? ['--tag-libc'] : [];
   runNode([binOf('prebuildify'), '--napi', '--strip', ...libc, `--node-gyp=${adapter}`, ...args]);
 }
