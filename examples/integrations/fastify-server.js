@@ -1,0 +1,11 @@
+import https from 'node:https';
+import Fastify from 'fastify';
+import { attach, sslOf } from 'openssl-verify';
+
+export function createApp(context) {
+  const app = Fastify({
+    serverFactory: (handler) => attach(https.createServer(handler), { context }),
+  });
+  app.get('/', async (request) => ({ client: sslOf(request.socket).peerCertificate?.subject }));
+  return app;
+}
