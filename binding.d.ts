@@ -109,8 +109,10 @@ export interface ConnectionListener {
   clientHello(servername: string | null): void;
   /** The server has read a hello, with this server_name extension. */
   serverHello(extension: Buffer | null): void;
-  /** Node took the connection's certificate from another of our contexts. */
-  borrowed(lender: ContextListener): void;
+  /** Node took the certificate from another of our contexts, or (null) from its own with CRLs. */
+  borrowed(lender: ContextListener | null): void;
+  /** Input is piling up that libssl will not read yet. */
+  pauseInput(): void;
   beginVerification(): VerificationListener | null;
   /** Not called for a verification that will be retried. */
   endVerification(frame: Frame, result: number, refused: boolean): void;
@@ -238,6 +240,8 @@ export interface Binding {
     clientCas: readonly CertHandle[],
   ): void;
   /** `securityLevel` is -1 to leave it; `wants` is made of `wantBits`. */
+  /** Copies the host names and the address in the store's parameters. */
+  connectionKeepPeerNames(connection: ConnectionHandle, store: StoreHandle): void;
   connectionConfigure(
     connection: ConnectionHandle,
     storeFrom: ContextHandle,

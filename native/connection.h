@@ -22,6 +22,7 @@ class Connection : Pinned {
     bool chain_from_store = false;
     StoreSlot store = std::make_shared<StorePtr>();
     CertStack client_cas;
+    std::string sigalgs;
   };
 
   // What is known of the peer. A certificate gets here only once it counts: on a server, after the
@@ -53,9 +54,9 @@ class Connection : Pinned {
   // The next SSL that this thread creates, or starts a handshake on, becomes ours.
   void Claim() noexcept;
   bool EndClaim() noexcept;
-  // Keeps an SSL that Node may have let go of during a callback, until libssl is done with it.
-  void Retain() noexcept { outlived_ = Share(ssl_); }
-  void Release() noexcept { outlived_.reset(); }
+  // Keeps an SSL that Node may let go of during a callback, until libssl is done with it.
+  void Retain() noexcept { retained_ = Share(ssl_); }
+  void Release() noexcept { retained_.reset(); }
 
   // Control, in handshake.cc.
   void Enforce() noexcept;
@@ -81,6 +82,7 @@ class Connection : Pinned {
   [[nodiscard]] bool aborted() const { return aborted_; }
   [[nodiscard]] bool established() const { return established_ && !aborted_; }
   [[nodiscard]] int mode() const noexcept;
+  [[nodiscard]] bool Allows(const SSL_CIPHER* cipher) const noexcept;
   [[nodiscard]] X509_VERIFY_PARAM* param() const { return param_.get(); }
   [[nodiscard]] const Outcome& outcome() const { return outcome_; }
   Settings& settings() { return settings_; }
@@ -98,8 +100,10 @@ class Connection : Pinned {
   template <typename Body>
   bool Tell(const Body& body) noexcept;
   void Greet() noexcept;
+  void EnforceStrength() noexcept;
   void EnforceParam() noexcept;
   void EnforceStore() noexcept;
+  void StemInput() noexcept;
   void Renegotiate() noexcept;
   void Complete() noexcept;
   void Publish() noexcept;
@@ -109,7 +113,11 @@ class Connection : Pinned {
   // Strong, for a socket that JavaScript never sees.
   Napi::ObjectReference keep_alive_;
   SSL* ssl_ = nullptr;
-  SslPtr outlived_;
+  SslPtr retained_;
+  // What the SSL had when we last looked. The SSL_CTX is only ever compared.
+  const SSL_CTX* enforced_ctx_ = nullptr;
+  StorePtr enforced_store_;
+  int greeted_level_ = 0;
   Verifier* verifier_ = nullptr;
   ParamPtr param_;
   Settings settings_;

@@ -25,6 +25,18 @@ void Inherit(Napi::Env /*env*/, Connection* connection, X509_VERIFY_PARAM* param
   connection->settings().client_cas = std::move(client_cas);
 }
 
+// The store may be swapped for one that names no peer, and the name must still be checked.
+void KeepPeerNames(Napi::Env /*env*/, Connection* connection, X509_STORE* store) {
+  X509_VERIFY_PARAM* from = X509_STORE_get0_param(store);
+  X509_VERIFY_PARAM* to = connection->param();
+  for (int index = 0; const char* host = X509_VERIFY_PARAM_get0_host(from, index); index++) {
+    Check(X509_VERIFY_PARAM_add1_host(to, host, 0) == 1, "X509_VERIFY_PARAM_add1_host");
+  }
+  if (const Memory<char> ip{X509_VERIFY_PARAM_get1_ip_asc(from)}) {
+    Check(X509_VERIFY_PARAM_set1_ip_asc(to, ip.get()) == 1, "X509_VERIFY_PARAM_set1_ip_asc");
+  }
+}
+
 void Configure(Napi::Env /*env*/, Connection* connection, Context* context, int mode,
                int security_level, int wants) {
   Connection::Settings& settings = connection->settings();
@@ -135,6 +147,7 @@ void UseCiphers(Napi::Env /*env*/, Connection* connection, Context* context) {
 
 void SetSigalgs(Napi::Env /*env*/, Connection* connection, std::string list) {
   Check(SSL_set1_sigalgs_list(connection->ssl(), list.data()) == 1, "SSL_set1_sigalgs_list");
+  connection->settings().sigalgs = std::move(list);
 }
 
 void SetGroups(Napi::Env /*env*/, Connection* connection, std::string list) {
@@ -185,6 +198,7 @@ void ExportConnection(Napi::Object exports) {
 
   Export(exports, "connectionCreate", Create);
   Export(exports, "connectionInherit", Inherit);
+  Export(exports, "connectionKeepPeerNames", KeepPeerNames);
   Export(exports, "connectionConfigure", Configure);
   Export(exports, "connectionClaim", Call<&Connection::Claim>);
   Export(exports, "connectionEndClaim", Call<&Connection::EndClaim>);

@@ -31,6 +31,8 @@ int OnSecurity(const SSL* ssl, const SSL_CTX* ctx, int operation, int bits, int 
       return 0;
     }
     if (connection->aborted()) return 0;
+    const bool is_cipher = (operation & SSL_SECOP_OTHER_TYPE) == SSL_SECOP_OTHER_CIPHER;
+    if (is_cipher && !connection->Allows(static_cast<const SSL_CIPHER*>(other))) return 0;
   }
   return libssl_security.load()(ssl, ctx, operation, bits, nid, other, data);
 }

@@ -23,6 +23,11 @@ NameStack SubjectsOf(const STACK_OF(X509)* certs) noexcept {
   return names;
 }
 
+bool ChecksCrls(const X509_STORE* store) noexcept {
+  return store != nullptr &&
+         (X509_VERIFY_PARAM_get_flags(X509_STORE_get0_param(store)) & X509_V_FLAG_CRL_CHECK) != 0;
+}
+
 }  // namespace
 
 template <typename Body>
@@ -42,12 +47,18 @@ int Connection::mode() const noexcept {
   return settings_.mode;
 }
 
+// Under an anonymous cipher libssl ignores SSL_VERIFY_PEER, and anyone could pose as the server.
+bool Connection::Allows(const SSL_CIPHER* cipher) const noexcept {
+  return SSL_CIPHER_get_auth_nid(cipher) != NID_auth_null || SSL_is_server(ssl_) == 1 ||
+         mode() == SSL_VERIFY_NONE;
+}
+
 void Connection::Enforce() noexcept {
   if (ssl_ == nullptr || !greeted_) return;
   if (SSL_get_verify_callback(ssl_) != OnVerify) nodes_mode_ |= SSL_get_verify_mode(ssl_);
   SSL_set_verify(ssl_, mode(), OnVerify);
   GuardSecurity(ssl_);
-  if (settings_.security_level >= 0) SSL_set_security_level(ssl_, settings_.security_level);
+  EnforceStrength();
   // Taken only on demand: Node keeps its blocklist of public keys in this slot.
   if (settings_.cert_verify) {
     SSL_CTX_set_cert_verify_callback(SSL_get_SSL_CTX(ssl_), OnCertVerify, nullptr);
@@ -55,6 +66,17 @@ void Connection::Enforce() noexcept {
   if (settings_.status) GuardStatus(ssl_);
   EnforceParam();
   EnforceStore();
+}
+
+// On a second ClientHello Node 20 moves the SSL to the SNI context, whose limits replace ours.
+void Connection::EnforceStrength() noexcept {
+  const SSL_CTX* ctx = SSL_get_SSL_CTX(ssl_);
+  if (std::exchange(enforced_ctx_, ctx) != ctx) {
+    if (SSL_get_security_level(ssl_) < greeted_level_) SSL_set_security_level(ssl_, greeted_level_);
+    std::string& sigalgs = settings_.sigalgs;
+    if (!sigalgs.empty() && SSL_set1_sigalgs_list(ssl_, sigalgs.data()) != 1) Abort();
+  }
+  if (settings_.security_level >= 0) SSL_set_security_level(ssl_, settings_.security_level);
 }
 
 void Connection::EnforceParam() noexcept {
@@ -75,6 +97,8 @@ void Connection::EnforceStore() noexcept {
   SSL_get0_verify_cert_store(ssl_, &current);
   if (current == wanted) return;
   const Context* lender = Context::OfDecoy(current);
+  const bool loses_crls = current != enforced_store_.get() && ChecksCrls(current);
+  enforced_store_ = Share(wanted);
   if (SSL_set1_verify_cert_store(ssl_, wanted) != 1 ||
       (settings_.chain_from_store && SSL_set1_chain_cert_store(ssl_, wanted) != 1)) {
     Abort();
@@ -84,9 +108,9 @@ void Connection::EnforceStore() noexcept {
     if (names == nullptr) Abort();
     SSL_set_client_CA_list(ssl_, names.release());
   }
-  if (lender != nullptr) {
-    Tell([lender](Napi::Env /*env*/, Napi::Value listener) {
-      CallMethod(listener, "borrowed", {lender->listener()});
+  if (lender != nullptr || loses_crls) {
+    Tell([lender](Napi::Env env, Napi::Value listener) {
+      CallMethod(listener, "borrowed", {lender == nullptr ? env.Null() : lender->listener()});
     });
   }
 }
@@ -155,6 +179,7 @@ void Connection::Greet() noexcept {
     }
     CallMethod(listener, is_server ? "serverHello" : "clientHello", {name});
   });
+  greeted_level_ = SSL_get_security_level(ssl_);
   if (settings_.status) SSL_set_tlsext_status_type(ssl_, TLSEXT_STATUSTYPE_ocsp);
   Enforce();
 }
@@ -163,7 +188,7 @@ void Connection::OnProgress(int where) noexcept {
   if ((where & SSL_CB_HANDSHAKE_START) != 0 && established_) Renegotiate();
   if ((where & SSL_CB_HANDSHAKE_DONE) != 0 && SSL_renegotiate_pending(ssl_) == 0) Complete();
   // With an empty queue, Node 20 would pass the SSL that it no longer has to SSL_get_error.
-  if ((where & SSL_CB_EXIT) != 0 && outlived_ != nullptr) {
+  if ((where & SSL_CB_EXIT) != 0 && aborted_ && retained_ != nullptr) {
     ERR_raise(ERR_LIB_SSL, SSL_R_PROTOCOL_IS_SHUTDOWN);
   }
   if ((where & SSL_CB_LOOP) == 0) return;
@@ -213,7 +238,16 @@ void Connection::Publish() noexcept {
 // JavaScript may have run since the last read, in the middle of a handshake message.
 bool Connection::OnRead() noexcept {
   if (SSL_in_init(ssl_) == 1) Enforce();
+  if (holds_input_) StemInput();
   return !holds_input_;
+}
+
+// Node buffers without limit what libssl does not read. A suspended handshake reads on for a
+// while, so that it sees the peer close.
+void Connection::StemInput() noexcept {
+  constexpr size_t kPatience = 65536;
+  if (!holds_input_ && BIO_ctrl_pending(SSL_get_rbio(ssl_)) < kPatience) return;
+  Tell([](Napi::Env /*env*/, Napi::Value listener) { CallMethod(listener, "pauseInput"); });
 }
 
 int Connection::OnClientCertificate() noexcept {
@@ -222,6 +256,7 @@ int Connection::OnClientCertificate() noexcept {
     Tell(
         [](Napi::Env /*env*/, Napi::Value listener) { CallMethod(listener, "clientCertificate"); });
   }
+  if (suspended_) StemInput();
   if (aborted_) return 0;
   return suspended_ ? -1 : 1;
 }
@@ -240,7 +275,7 @@ bool Connection::OnStatus() noexcept {
 
 bool Connection::Begin(Verifier* verifier, X509_STORE_CTX* ctx) noexcept {
   // Only our store reports the end of the verification.
-  if (X509_STORE_CTX_get0_store(ctx) != settings_.store->get() ||
+  if (X509_STORE_CTX_get0_store(ctx) != enforced_store_.get() ||
       X509_STORE_CTX_get_verify_cb(ctx) != OnVerify) {
     Abort();
     return false;
@@ -249,7 +284,8 @@ bool Connection::Begin(Verifier* verifier, X509_STORE_CTX* ctx) noexcept {
   // More input makes libssl try again before JavaScript is ready.
   if (suspended_) {
     verifier->Suspend();
-    return true;
+    StemInput();
+    return !aborted_;
   }
   return Tell([verifier](Napi::Env /*env*/, Napi::Value listener) {
     verifier->Listen(CallMethod(listener, "beginVerification"));

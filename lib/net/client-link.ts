@@ -112,10 +112,11 @@ export class ClientLink extends Link implements Transport {
   #prepare({ setup, checkHost = true, host }: ConnectOptions): void {
     const { connection } = this;
     if (setup) runSetup(() => setup(connection.ssl));
-    const namesPeer =
-      native.paramNamesPeer(connection.handle) ||
-      native.paramNamesPeer(connection.context.trust.handle);
-    if (checkHost && !namesPeer) connection.ssl.setHost(this.#peerName);
+    if (checkHost && !native.paramNamesPeer(connection.handle)) {
+      const store = connection.context.trust.handle;
+      if (native.paramNamesPeer(store)) native.connectionKeepPeerNames(connection.handle, store);
+      else connection.ssl.setHost(this.#peerName);
+    }
     const check = connection.context.ordinalOf(this.#checkServerIdentity ?? null);
     connection.sessionKey = JSON.stringify([this.#peerName, host, check]);
   }

@@ -23,9 +23,14 @@ export function holdWrites(socket: tls.TLSSocket): void {
   const onClose = (): void => {
     (held?.args.at(-1) as ((error: Error) => void) | undefined)?.(closedError());
   };
-  socket.once('close', onClose).once('secureConnect', () => {
+  const release = (): void => {
+    if (socket.destroyed) return;
     socket.off('close', onClose);
     for (const writer of WRITERS) writers[writer] = nodeWriters[writer];
     if (held) writers[held.writer](...held.args);
+  };
+  // A tick later, because a user's own 'secureConnect' listener may still refuse the server.
+  socket.once('close', onClose).once('secureConnect', () => {
+    process.nextTick(release);
   });
 }

@@ -16,7 +16,7 @@ const LINK = Symbol('openssl-verify link');
 /** The parts of a TLSSocket that Node does not document. docs/architecture.md lists them. */
 export interface Socket extends tls.TLSSocket {
   [LINK]?: Link;
-  _handle: { newSessionDone(): void } | null;
+  _handle: { reading: boolean; readStart(): void; readStop(): void; newSessionDone(): void } | null;
   _tlsOptions: { handshakeTimeout?: number };
   _releaseControl(): void;
   secureConnecting: boolean;
@@ -69,6 +69,7 @@ export abstract class Link {
   /** Whether the user has been given the socket. */
   protected isAdmitted = false;
   readonly #stream: Duplex | undefined;
+  #isPaused = false;
 
   constructor(stream: Duplex | undefined) {
     this.#stream = stream;
@@ -88,7 +89,17 @@ export abstract class Link {
 
   /** Unlike an empty write, this does not queue behind a write that waits for the handshake. */
   drive(): void {
-    if (!this.isDestroyed) this.socket?._handle?.newSessionDone();
+    const handle = this.socket?._handle;
+    if (this.isDestroyed || !handle) return;
+    if (this.#isPaused && handle.reading) handle.readStart();
+    this.#isPaused = false;
+    handle.newSessionDone();
+  }
+
+  /** Leaves `reading` as it is, so that it still says what the stream wants. */
+  pauseInput(): void {
+    this.#isPaused = true;
+    this.socket?._handle?.readStop();
   }
 
   destroy(error: Error): void {

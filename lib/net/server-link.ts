@@ -62,6 +62,11 @@ export abstract class ServerLink extends Link implements Transport {
       this.review(socket, () => emit(socket, event, args));
       return true;
     }
+    if (event === 'end' && this.isAdmitted && this.#review) {
+      // The input that we hold is lost, which must not pass for a clean end.
+      socket.destroy(hangUpError());
+      return true;
+    }
     if (event === 'close') this.#endReview();
     return super.onEvent(socket, event, args);
   }

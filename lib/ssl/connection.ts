@@ -45,6 +45,7 @@ export class Connection implements Host {
   #binding: string | undefined;
   #failure: Error | undefined;
   #wasDestroyedInCallback = false;
+  #isRetained = false;
 
   constructor(context: ContextState, transport: Transport | null) {
     this.transport = transport;
@@ -148,6 +149,8 @@ export class Connection implements Host {
   enter<T>(callback: () => T): T {
     const { context } = this;
     const freedBefore = context.freedCount;
+    // Of a socket that we never see, we may not learn that it is gone.
+    if (this.transport === null) this.#retain();
     try {
       return this.run(callback);
     } finally {
@@ -220,8 +223,16 @@ export class Connection implements Host {
     this.#wasDestroyedInCallback = true;
     this.handshake.cancel();
     native.connectionAbort(this.handle);
+    this.#retain();
+  }
+
+  /** Keeps the SSL until libssl has returned. */
+  #retain(): void {
+    if (this.#isRetained) return;
+    this.#isRetained = true;
     native.connectionRetain(this.handle);
     setImmediate(() => {
+      this.#isRetained = false;
       native.connectionRelease(this.handle);
     });
   }

@@ -33,7 +33,7 @@ export class ContextState implements ContextListener {
   readonly paramState = newParamState();
   readonly param = toParam(this.paramState);
   settings = DEFAULT_SETTINGS;
-  /** How many SSLs made from this context Node has freed. */
+  /** How many SSLs made from this context Node is known to have freed. */
   freedCount = 0;
 
   #store: X509Store;
@@ -51,7 +51,7 @@ export class ContextState implements ContextListener {
     this.scope = sessionIdContext ? `named ${sessionIdContext}` : randomUUID();
     native.contextSetStore(this.node.handle, this.trust.handle);
     owners.set(this.node.secureContext.context as object, this);
-    // Node reads this right after freeing an SSL: the only sign of that from a socket we never see.
+    // Node 20 reads this after freeing an SSL: the only sign of that from a socket we never see.
     Object.defineProperty(this.node.secureContext, 'singleUse', {
       get: () => {
         this.freedCount++;
@@ -81,6 +81,13 @@ export class ContextState implements ContextListener {
   /** Differs whenever a new connection might judge a peer differently. */
   get version(): string {
     return this.settings.history + this.paramState.history + this.trustVersion;
+  }
+
+  /** Whether anything but its identity would be lost on a connection that `other` verifies. */
+  addsChecksTo(other: ContextState): boolean {
+    if (this === other) return false;
+    const ownTrust = this.#store === other.#store ? '' : this.trust.fingerprint;
+    return this.settings.history + this.paramState.history + ownTrust !== '';
   }
 
   /** Tells apart per-connection callbacks that share their source but not what they close over. */

@@ -60,13 +60,16 @@ export class Handshake implements ConnectionListener {
     this.#hello(true, readServerName(extension));
   }
 
-  borrowed(lender: ContextState): void {
-    const { mode, certVerify } = lender.settings;
-    if (lender === this.#connection.context || (mode === null && certVerify === null)) return;
+  borrowed(lender: ContextState | null): void {
+    if (lender?.addsChecksTo(this.#connection.context) === false) return;
     const message =
-      'An SslContext with verify settings came from an SNICallback or addContext(), where they ' +
-      'cannot apply. Return it from selectContext.';
+      'A context with its own trust or verify settings came from an SNICallback or addContext(), ' +
+      'where they cannot apply. Return an SslContext from selectContext.';
     this.#connection.abort(codedError('ERR_SNI_CONTEXT', message));
+  }
+
+  pauseInput(): void {
+    this.#connection.transport?.pauseInput();
   }
 
   beginVerification(): Verification {

@@ -13,6 +13,8 @@ export interface Transport {
   readonly scope: string | undefined;
   /** The handshake is starting: the last moment to choose a context or protocol options. */
   greet(): void;
+  /** Stops reading from the peer until the next `drive`. */
+  pauseInput(): void;
   /** Has libssl go on with a handshake that no input will wake. */
   drive(): void;
   destroy(error: Error): void;

@@ -156,7 +156,10 @@ describe.skipIf(missing(existsSync(SYSTEM_BUNDLE)))("the system's trust", () => 
     const param = new VerifyParam().setFlags(constants.X509_V_FLAG_NO_CHECK_TIME);
     const roots = readCertificates(readFileSync(SYSTEM_BUNDLE));
     expect(roots.length).toBeGreaterThan(50);
-    expect(roots.filter((cert) => !store.verify(cert, { param }).ok)).toEqual([]);
+    // Of two roots with one name, OpenSSL finds only one.
+    const unique = roots.filter((a) => roots.every((b) => a === b || a.subject !== b.subject));
+    const refused = unique.filter((cert) => !store.verify(cert, { param }).ok);
+    expect(refused.map((cert) => cert.subject)).toEqual([]);
     expect(store.verify(root.pem).error).toBe(18);
   });
 });
