@@ -101,10 +101,20 @@ int FindIssuer(X509** issuer, X509_STORE_CTX* ctx, X509* cert) {
   return found;
 }
 
+// CAs that have changed their key share a name, so a hook that looks up by name finds several.
+X509* ChooseIssuer(X509_STORE_CTX* ctx, X509* cert, const STACK_OF(X509)* candidates) {
+  const int count = sk_X509_num(candidates);
+  for (int index = 0; count > 1 && index < count; index++) {
+    X509* candidate = sk_X509_value(candidates, index);
+    if (OnCheckIssued(ctx, cert, candidate) != 0) return candidate;
+  }
+  return count == 1 ? sk_X509_value(candidates, 0) : nullptr;
+}
+
 int OnGetIssuer(X509** issuer, X509_STORE_CTX* ctx, X509* cert) noexcept {
   Verifier* verifier = Listening(ctx, Hook::kGetIssuer);
   if (verifier == nullptr) return FindIssuer(issuer, ctx, cert);
-  CertPtr chosen;
+  const STACK_OF(X509)* candidates = nullptr;
   verifier->Ask(
       ctx, Hook::kGetIssuer, [=](Napi::Env env) { return ToDer(env, cert); },
       [=](Napi::Env env) {
@@ -113,10 +123,8 @@ int OnGetIssuer(X509** issuer, X509_STORE_CTX* ctx, X509* cert) noexcept {
         Check(status >= 0, "X509_STORE_CTX_get1_issuer");
         return Wrap(env, CertPtr(status > 0 ? found : nullptr));
       },
-      [&](Napi::Value answer) {
-        chosen = Share(sk_X509_value(verifier->Keep(From<CertStack>(answer)), 0));
-      });
-  *issuer = chosen.release();
+      [&](Napi::Value answer) { candidates = verifier->Keep(From<CertStack>(answer)); });
+  *issuer = Share(ChooseIssuer(ctx, cert, candidates)).release();
   return static_cast<int>(*issuer != nullptr);
 }
 
@@ -168,7 +176,8 @@ STACK_OF(X509_CRL)* OnLookupCrls(const X509_STORE_CTX* ctx, const X509_NAME* nam
 }
 
 int OnCleanup(X509_STORE_CTX* ctx) noexcept {
-  if (X509_STORE_CTX_get0_parent_ctx(ctx) != nullptr) return 1;
+  // Outside a handshake the job finishes the verifier itself, before it reads the verdict.
+  if (X509_STORE_CTX_get0_parent_ctx(ctx) != nullptr || SslOf(ctx) == nullptr) return 1;
   if (Verifier* verifier = Verifier::Of(ctx)) verifier->Finish(ctx);
   return 1;
 }

@@ -44,7 +44,9 @@ void AddAttribute(X509_NAME* name, Napi::Object attribute) {
   int tag = V_ASN1_UTF8STRING;
   Owner<ASN1_STRING, ASN1_STRING_free> decoded;
   if (is_der) {
-    decoded.reset(Checked(d2i_ASN1_PRINTABLE(nullptr, &value.data, value.size), "d2i_ASN1_STRING"));
+    const unsigned char* end = value.data + value.size;
+    decoded.reset(d2i_ASN1_PRINTABLE(nullptr, &value.data, value.size));
+    Check(decoded != nullptr && value.data == end, "d2i_ASN1_PRINTABLE");
     tag = ASN1_STRING_type(decoded.get());
     value = {ASN1_STRING_get0_data(decoded.get()), ASN1_STRING_length(decoded.get())};
   }

@@ -49,7 +49,10 @@ Napi::Value Create(Napi::Env env) {
 
 void Merge(Napi::Env /*env*/, Param* to, Param* from) {
   // OpenSSL frees the old names before it copies the new ones.
-  if (to != from) Check(X509_VERIFY_PARAM_set1(to, from) == 1, "X509_VERIFY_PARAM_set1");
+  if (to == from) return;
+  // It replaces every other field, but keeps a time that is already set.
+  X509_VERIFY_PARAM_clear_flags(to, X509_VERIFY_PARAM_get_flags(from) & X509_V_FLAG_USE_CHECK_TIME);
+  Check(X509_VERIFY_PARAM_set1(to, from) == 1, "X509_VERIFY_PARAM_set1");
 }
 
 void SetFlags(Napi::Env /*env*/, Param* param, int flags) {

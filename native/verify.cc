@@ -11,6 +11,17 @@
 namespace openssl_verify {
 namespace {
 
+// X509_VERIFY_PARAM_set1 on top of the store's parameters would keep the store's time, and the
+// trust setting that the store's purpose implies.
+ParamPtr Inherit(const X509_VERIFY_PARAM* own, const X509_STORE* store) {
+  ParamPtr param(Checked(X509_VERIFY_PARAM_new(), "X509_VERIFY_PARAM_new"));
+  Check(X509_VERIFY_PARAM_set1(param.get(), own) == 1 &&
+            X509_VERIFY_PARAM_inherit(param.get(), X509_STORE_get0_param(store)) == 1 &&
+            X509_VERIFY_PARAM_inherit(param.get(), X509_VERIFY_PARAM_lookup("default")) == 1,
+        "X509_VERIFY_PARAM_inherit");
+  return param;
+}
+
 class Job {
  public:
   // Copies all that it needs, so that JavaScript may change the arguments while it runs.
@@ -26,11 +37,9 @@ class Job {
     verifier_->AddUntrusted(ctx, From<CertStack>(request.Get("untrusted")));
     verifier_->AddCrls(ctx, From<CrlStack>(request.Get("crls")));
     if (const Napi::Value param = request.Get("param"); !param.IsNull()) {
-      Check(X509_VERIFY_PARAM_set1(X509_STORE_CTX_get0_param(ctx),
-                                   From<X509_VERIFY_PARAM*>(param)) == 1,
-            "X509_VERIFY_PARAM_set1");
+      X509_STORE_CTX_set0_param(ctx, Inherit(From<X509_VERIFY_PARAM*>(param), store).release());
     }
-    // A purpose implies a trust setting, which OpenSSL derived only for the store's purpose.
+    // A purpose implies a trust setting, which OpenSSL derives only in this call.
     if (const int purpose = From<int>(request.Get("purpose")); purpose != 0) {
       Check(X509_STORE_CTX_set_purpose(ctx, purpose) == 1, "X509_STORE_CTX_set_purpose");
     }
@@ -43,6 +52,7 @@ class Job {
     X509_STORE_CTX_set_cert(ctx_.get(), leaf_.get());
     if (listener) verifier_->Listen(*listener);
     ok_ = verifier_->Conclude(ctx_.get(), X509_verify_cert(ctx_.get()) > 0);
+    Finish();
   }
 
   [[nodiscard]] Napi::Value Outcome(Napi::Env env) const {
@@ -59,10 +69,21 @@ class Job {
   }
 
  private:
+  // As in a handshake, the cleanup hook can still refuse, but cannot edit the result.
+  void Finish() {
+    X509_STORE_CTX* ctx = ctx_.get();
+    const int error = X509_STORE_CTX_get_error(ctx);
+    const int depth = X509_STORE_CTX_get_error_depth(ctx);
+    verifier_->Finish(ctx);
+    X509_STORE_CTX_set_error(ctx, error);
+    X509_STORE_CTX_set_error_depth(ctx, depth);
+    ok_ = verifier_->Conclude(ctx, ok_);
+  }
+
   std::vector<unsigned char> leaf_der_;
   bool with_trust_;
   bool ok_ = false;
-  // Before `ctx_`, whose cleanup hook may still read it.
+  // Before `ctx_`, which borrows it.
   CertPtr leaf_;
   StoreCtxPtr ctx_;
   Verifier* verifier_ = nullptr;

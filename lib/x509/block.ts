@@ -6,6 +6,7 @@ export const TRUSTED_CERTIFICATE = 'a certificate with trust settings';
 export const CRL = 'a CRL';
 export const PKCS7 = 'a PKCS#7 bundle';
 
+export const BINARY = 'unknown binary data';
 export const PRIVATE_KEY = 'a private key';
 export const PUBLIC_KEY = 'a public key';
 export const REQUEST = 'a certificate request';

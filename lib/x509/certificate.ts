@@ -7,12 +7,15 @@ import { native } from '../native.js';
 // The caches are keyed by the whole encoding, and hold no verdict.
 const CACHED_BYTES = 256 * 1024;
 
-function cached<T>(parse: (der: Buffer) => T): (der: Buffer) => T {
+function cached<T>(
+  parse: (der: Buffer) => T,
+  isIntact: (parsed: T, der: Buffer) => boolean = () => true,
+): (der: Buffer) => T {
   const cache = new LruMap<string, T>(CACHED_BYTES);
   return (der) => {
     const key = der.toString('latin1');
     let parsed = cache.get(key);
-    if (parsed === undefined) {
+    if (parsed === undefined || !isIntact(parsed, der)) {
       parsed = parse(der);
       cache.set(key, parsed, der.length);
     }
@@ -26,6 +29,8 @@ export const toCertificate: (der: Buffer) => X509Certificate = cached(
     new X509Certificate(
       `-----BEGIN CERTIFICATE-----\n${der.toString('base64')}\n-----END CERTIFICATE-----\n`,
     ),
+  // Node gives every reader of `raw` the same buffer, and one of them may have written to it.
+  (cert, der) => cert.raw.equals(der),
 );
 
 export function toCertificateOrNull(der: Buffer | null): X509Certificate | null {

@@ -4,21 +4,17 @@ import { native } from '../native.js';
 import { type Block, CERTIFICATE, CRL, malformed, PKCS7 } from './block.js';
 import { derBlocks, looksLikeDer } from './der.js';
 import { MAX_BLOCKS, MAX_INPUT_BYTES, overLimit } from './limits.js';
-import { decodeBase64, openSslBlocks, tolerantBlocks, unescapeText } from './pem.js';
-
-function decodeText(bytes: Buffer): string {
-  const [first, second] = bytes;
-  const isLittleEndian = (first === 0xff && second === 0xfe) || (first !== 0 && second === 0);
-  const isBigEndian = (first === 0xfe && second === 0xff) || (first === 0 && second !== 0);
-  const encoding = isLittleEndian ? 'utf-16le' : isBigEndian ? 'utf-16be' : 'utf-8';
-  return new TextDecoder(encoding).decode(bytes);
-}
+import { openSslBlocks, tolerantBlocks } from './pem.js';
+import { decodeBase64, decodeText, unescapeText } from './text.js';
 
 /** Base64 with no BEGIN line: one object as in `x5c`, or several with commas or padding between. */
-function bareBase64(text: string): Buffer | undefined {
-  const parts = text.replace(/["'[\]]/g, '').split(/,|(?<==)(?!=)/, MAX_BLOCKS + 1);
+function bareBase64(text: string, source: string): Block[] {
+  const parts = text.replace(/["'[\]]+/g, '').split(/,|(?<==)(?!=)/, MAX_BLOCKS + 1);
   const decoded = parts.map(decodeBase64);
-  return decoded.every((part) => part !== undefined) ? Buffer.concat(decoded) : undefined;
+  if (!decoded.every((part) => part !== undefined)) return [];
+  if (parts.length > MAX_BLOCKS) throw overLimit(source, MAX_BLOCKS, 'blocks');
+  const bytes = Buffer.concat(decoded);
+  return looksLikeDer(bytes) ? derBlocks(bytes, source) : [];
 }
 
 function findBlocks(bytes: Buffer, source: string): Block[] {
@@ -26,16 +22,15 @@ function findBlocks(bytes: Buffer, source: string): Block[] {
   if (looksLikeDer(bytes)) return derBlocks(bytes, source);
   const exact = openSslBlocks(bytes, source);
   if (exact !== undefined) return exact;
-  const text = unescapeText(decodeText(bytes));
+  const text = unescapeText(decodeText(bytes), source);
   const blocks = tolerantBlocks(text, source);
-  if (blocks.length > 0) return blocks;
-  const decoded = bareBase64(text);
-  return decoded !== undefined && looksLikeDer(decoded) ? derBlocks(decoded, source) : [];
+  return blocks.length > 0 ? blocks : bareBase64(text, source);
 }
 
 function unpack(bundle: Block): Block[] {
   try {
     const { certs, crls } = native.unpackPkcs7(bundle.der);
+    if (certs.length + crls.length === 0) return [{ ...bundle, kind: 'an empty PKCS#7 bundle' }];
     return [
       ...certs.map((der) => ({ ...bundle, kind: CERTIFICATE, der })),
       ...crls.map((der) => ({ ...bundle, kind: CRL, der })),
@@ -46,7 +41,8 @@ function unpack(bundle: Block): Block[] {
 }
 
 export function decodeBlocks(input: string | Uint8Array, source: string): Block[] {
-  if (input.length > MAX_INPUT_BYTES) throw overLimit(source, MAX_INPUT_BYTES, 'bytes');
+  if (input.length === 0) return [];
+  if (Buffer.byteLength(input) > MAX_INPUT_BYTES) throw overLimit(source, MAX_INPUT_BYTES, 'bytes');
   const bytes =
     typeof input === 'string'
       ? Buffer.from(input)

@@ -1,5 +1,6 @@
 // Tells DER objects apart by their outline. OpenSSL does the parsing.
 import {
+  BINARY,
   type Block,
   CERTIFICATE,
   CRL,
@@ -9,6 +10,7 @@ import {
   PRIVATE_KEY,
   PUBLIC_KEY,
   REQUEST,
+  TRUSTED_CERTIFICATE,
 } from './block.js';
 import { MAX_BLOCKS, overLimit } from './limits.js';
 
@@ -16,10 +18,12 @@ const INTEGER = 0x02;
 const BIT_STRING = 0x03;
 const OCTET_STRING = 0x04;
 const OID = 0x06;
+const UTF8_STRING = 0x0c;
 const UTC_TIME = 0x17;
 const GENERALIZED_TIME = 0x18;
 const SEQUENCE = 0x30;
 const CONTEXT_0 = 0xa0;
+const CONTEXT_1 = 0xa1;
 const INDEFINITE_LENGTH = 0x80;
 
 interface Element {
@@ -57,12 +61,22 @@ export function kindOfDer(der: Buffer): string {
   const [first, second] = outer?.tag === SEQUENCE ? firstChildren(der, outer, 2) : [];
   if (first?.tag === OID) return PKCS7;
   if (first?.tag === INTEGER) return der[first.start] === 3 ? PKCS12 : PRIVATE_KEY;
-  if (first?.tag !== SEQUENCE) return 'unknown binary data';
+  if (first?.tag !== SEQUENCE) return BINARY;
   if (second?.tag === OCTET_STRING) return PRIVATE_KEY;
   if (second?.tag === BIT_STRING) return PUBLIC_KEY;
   const tags = firstChildren(der, first, 4).map(({ tag }) => tag);
   if (tags.includes(UTC_TIME) || tags.includes(GENERALIZED_TIME)) return CRL;
   return tags[0] === INTEGER && tags[3] === CONTEXT_0 ? REQUEST : CERTIFICATE;
+}
+
+/** What `openssl x509 -trustout -outform DER` puts after a certificate (`X509_CERT_AUX`). */
+function isTrustSettings(bytes: Buffer, element: Element): boolean {
+  const [first, second] = firstChildren(bytes, element, 2);
+  if (first?.tag !== SEQUENCE) {
+    return !first || [CONTEXT_0, UTF8_STRING, OCTET_STRING, CONTEXT_1].includes(first.tag);
+  }
+  const uses = firstChildren(bytes, first, 2);
+  return second?.tag !== BIT_STRING && uses.every(({ tag }) => tag === OID);
 }
 
 /** Text that starts with "0" has the tag of a sequence too, but not a long-form length. */
@@ -87,8 +101,15 @@ export function derBlocks(bytes: Buffer, source: string): Block[] {
       throw malformed({ source, number }, 'is not DER');
     }
     if (element.end > bytes.length) throw malformed({ source, number }, 'is truncated');
-    const der = bytes.subarray(offset, element.end);
-    blocks.push({ kind: kindOfDer(der), der, source, number });
+    const last = blocks.at(-1);
+    if (last?.kind === CERTIFICATE && isTrustSettings(bytes, element)) {
+      // Without its settings, a certificate that they reject would be trusted.
+      const der = bytes.subarray(offset - last.der.length, element.end);
+      blocks[blocks.length - 1] = { ...last, kind: TRUSTED_CERTIFICATE, der };
+    } else {
+      const der = bytes.subarray(offset, element.end);
+      blocks.push({ kind: kindOfDer(der), der, source, number });
+    }
     offset = element.end;
   }
   return blocks;

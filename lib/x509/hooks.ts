@@ -1,5 +1,5 @@
 import type { X509Certificate } from 'node:crypto';
-import { checkFunction, checkOptions } from '../arguments.js';
+import { checkFunction, checkOptions, invalidValue } from '../arguments.js';
 import type { Crl, Crls } from './crl.js';
 import type { Certs } from './read.js';
 import type { StoreContext } from './store-context.js';
@@ -12,7 +12,10 @@ import type { StoreContext } from './store-context.js';
  * @see {@link https://docs.openssl.org/3.0/man3/X509_STORE_set_verify_cb_func/ X509_STORE_set_get_issuer}
  */
 export interface StoreHooks {
-  /** Finds the issuer of `cert` among trusted certificates: what it returns is trusted. */
+  /**
+   * Finds the issuer of `cert` among trusted certificates: what it returns is trusted. Of several,
+   * the first that `checkIssued` accepts is taken.
+   */
   getIssuer?(
     ctx: StoreContext,
     cert: X509Certificate,
@@ -63,12 +66,15 @@ export const HOOK_NAMES = [
 /** A copy that later changes to `hooks` do not reach; null if there are none. */
 export function copyHooks(hooks: StoreHooks): StoreHooks | null {
   // An instance of a class may have other fields; a literal with one has a misspelt hook.
-  const isLiteral = Object.getPrototypeOf(checkOptions('hooks', hooks)) === Object.prototype;
+  const prototype: unknown = Object.getPrototypeOf(checkOptions('hooks', hooks));
+  const isLiteral = prototype === null || prototype === Object.prototype;
   if (isLiteral) checkOptions('hooks', hooks, HOOK_NAMES);
   const given = hooks as Record<string, ((...args: unknown[]) => unknown) | undefined>;
   const entries = HOOK_NAMES.flatMap((name) => {
     const hook = given[name];
     return hook === undefined ? [] : [[name, checkFunction(name, hook).bind(hooks)] as const];
   });
-  return entries.length === 0 ? null : Object.fromEntries(entries);
+  if (entries.length > 0) return Object.fromEntries(entries);
+  if (isLiteral) return null;
+  throw invalidValue('hooks', `an object with any of ${HOOK_NAMES.join(', ')}`, hooks);
 }

@@ -7,6 +7,8 @@ export const MAX_CERTIFICATE_BYTES = 1024 * 1024;
 export const MAX_BLOCKS = 100_000;
 /** Untrusted certificates in one call, and the greatest depth limit. */
 export const MAX_CHAIN_LENGTH = 1000;
+/** In one text that OpenSSL does not read. A million-entry CRL, URL-escaped, has under half. */
+export const MAX_ESCAPES = 5_000_000;
 export const MAX_ARRAY_NESTING = 16;
 export const MAX_NAME_LENGTH = 64 * 1024;
 

@@ -5,6 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { checkText, invalidType, invalidValue } from '../arguments.js';
 import { codedError } from '../errors.js';
 import { MAX_INPUT_BYTES, overLimit } from './limits.js';
+import { BEGIN } from './text.js';
 
 /** A path, or a `file:` URL as an object or a string. */
 export type Location = string | URL;
@@ -15,6 +16,11 @@ export const HASH_LINK = /^[\da-f]{8}\.r?\d+$/;
 export function toPath(name: string, location: unknown): string {
   if (!(location instanceof URL) && typeof location !== 'string') {
     throw invalidType(name, 'a path or a file: URL', location);
+  }
+  // Not shown, as the error from the file system would: there may be a private key in it.
+  if (typeof location === 'string' && location.includes(BEGIN)) {
+    const message = `${name} must be a path, but this is PEM; addCerts and addCrls take contents`;
+    throw codedError('ERR_INVALID_ARG_VALUE', message, undefined, TypeError);
   }
   const isUrl = location instanceof URL || location.startsWith('file:');
   return path.resolve(checkText(name, isUrl ? fileURLToPath(location) : location));

@@ -10,8 +10,9 @@ type Rdn = Attribute[];
 const TYPE = /([a-z][a-z\d-]{0,63}|\d[\d.]{0,127})( ?)= ?/iy;
 const HEX_VALUE = /#((?:[\da-f]{2})+)(?= ?[,+]|$)/iy;
 const QUOTED_VALUE = /"((?:[^"\\]|\\.)*)"/sy;
-const PLAIN_VALUE = /((?:[^,+\\]|\\.)*)/sy;
-const SEPARATOR = /( ?)([,+])( ?)/y;
+// A space before a plus sign belongs to the separator.
+const PLAIN_VALUE = /((?:[^,+\\ ]|\\.| (?!\+))*)/sy;
+const SEPARATOR = / ?([,+])( ?)/y;
 const SLASH_ATTRIBUTE = /([/+])([a-z][a-z\d-]{0,63}|\d[\d.]{0,127})=((?:[^/+\\]|\\.)*)/isy;
 
 // RFC 2253 spells these in capitals and lets case vary; OpenSSL's own names are case-sensitive.
@@ -60,12 +61,11 @@ function textAttribute(type: string, escaped: string, escape: RegExp): Attribute
   return { type, value: Buffer.from(bytes, 'latin1'), isDer: false };
 }
 
-function readValue(scanner: Scanner, type: string, isSpaced: boolean): Attribute {
+function readValue(scanner: Scanner, type: string): Attribute {
   const [hex] = scanner.take(HEX_VALUE) ?? [];
   if (hex !== undefined) return { type, value: Buffer.from(hex, 'hex'), isDer: true };
   const [text = ''] = scanner.take(QUOTED_VALUE) ?? scanner.expect(PLAIN_VALUE);
-  const value = isSpaced && text.endsWith(' ') && !text.endsWith('\\ ') ? text.slice(0, -1) : text;
-  return textAttribute(type, value, /\\(?:([\da-f]{2})|(.))/gis);
+  return textAttribute(type, text, /\\(?:([\da-f]{2})|(.))/gis);
 }
 
 /** RFC 2253 lists the last component first and has no spaces; OpenSSL's own forms do neither. */
@@ -76,9 +76,9 @@ function readCommaForm(text: string): Rdn[] {
   for (;;) {
     const [type = '', space] = scanner.expect(TYPE);
     if (space) spacings.add(true);
-    rdns.at(-1)?.push(readValue(scanner, type, Boolean(space)));
+    rdns.at(-1)?.push(readValue(scanner, type));
     if (scanner.isDone) break;
-    const [, separator, spaceAfter] = scanner.expect(SEPARATOR);
+    const [separator, spaceAfter] = scanner.expect(SEPARATOR);
     if (separator === ',') {
       rdns.push([]);
       spacings.add(Boolean(spaceAfter));

@@ -47,6 +47,9 @@ function whyNothing(input: unknown, blocks: readonly Block[]): string {
   if (input instanceof URL || (typeof input === 'string' && PATH.test(input.slice(0, 4096)))) {
     return 'this looks like a path; pass the contents of the file';
   }
+  if (typeof input === 'string' && /^0[\x80-\x84\ufffd]/.test(input)) {
+    return 'this looks like DER that was read as text; pass the bytes';
+  }
   return (input as string | Uint8Array).length === 0 ? 'it is empty' : 'it is not PEM or DER';
 }
 
@@ -89,8 +92,9 @@ export function flatten<T>(
       for (const result of read(value, name)) results.push(result);
     }
     if (nesting > 0) visited++;
-    if (Math.max(visited, results.length) > MAX_BLOCKS)
+    if (Math.max(visited, results.length) > MAX_BLOCKS) {
       throw overLimit(source, MAX_BLOCKS, 'blocks');
+    }
   };
   visit(input, source, 0);
   return results;
@@ -151,9 +155,8 @@ export function readFirstCert(certs: unknown, source: string): CertHandle {
 
 /** Parses certificates in any encoding that the package reads. Trust settings are dropped. */
 export function readCertificates(certs: Certs): X509Certificate[] {
+  // Encoded afresh, since Node refuses bytes after a certificate that OpenSSL's loader ignores.
   return readBlocks(certs, 'certs', WANT_CERTS).map((block) =>
-    block.kind === CERTIFICATE
-      ? parse(block, toCertificate)
-      : toCertificate(native.certificateDer(parseCert(block))),
+    toCertificate(native.certificateDer(parseCert(block))),
   );
 }

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { readdirSync, readlinkSync, renameSync, rmSync, symlinkSync } from 'node:fs';
 import path from 'node:path';
-import { messageOf, warn } from '../errors.js';
+import { codedError, messageOf, warn } from '../errors.js';
 import { native } from '../native.js';
 import { CRL } from './block.js';
 import { HASH_LINK, type Location, readCaFile, toPath } from './locations.js';
@@ -78,10 +78,15 @@ export function rehash(directory: Location): Map<string, string> {
       assignLinks(stem, targets, existing),
     ),
   );
+  // Before any change. `openssl rehash` would delete the file, which may be the only copy.
+  const obstacle = entries.find(({ name }) => links.has(name) && !existing.has(name));
+  if (obstacle) {
+    const file = path.join(root, obstacle.name);
+    throw codedError('EEXIST', `${file} has the name of a hash link, but is not a link`);
+  }
   for (const [link, target] of links) {
     const file = path.join(root, link);
     if (!existing.has(link)) {
-      // Throws rather than replace a regular file that has the name.
       symlinkSync(target, file);
     } else if (existing.get(link) !== target) {
       // By renaming, so that a running verification never finds a gap.

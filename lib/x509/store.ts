@@ -62,7 +62,7 @@ function prepare(trust: Trust, certs: Certs, options: VerifyOptions): Job {
       untrusted: parseChain([...rest, ...offered], 'untrusted'),
       crls: crls === undefined ? [] : readCrlHandles(crls, 'crls'),
       param: paramState?.owner ?? null,
-      purpose: paramState?.purpose ?? 0,
+      purpose: paramState ? paramState.purpose || trust.paramState.purpose : 0,
     },
   };
 }
