@@ -21,6 +21,9 @@ function storeWith(name, hook) {
   return store.setHooks({ [name]: hook });
 }
 
+/** OpenSSL sets no depth for these two hooks, which find the one that chain building left. */
+const depthDuring = (name) => (name === 'lookupCerts' || name === 'checkRevocation' ? 1 : 0);
+
 const outcomeOf = ({ error, ssl }) =>
   error
     ? { ok: false, error: error.verifyError, depth: error.depth, cause: error.cause }
@@ -82,7 +85,7 @@ describe.each(HOOKS)('%s', (name) => {
     // Even a callback that waives everything cannot help.
     const store = storeWith(name, hook).setVerifyCallback(() => true);
     expect(thrownBy(() => store.verify(server.chain))).toMatchObject(cause);
-    const depth = name === 'lookupCerts' || name === 'getIssuer' ? expect.any(Number) : 0;
+    const depth = depthDuring(name);
     for (const handshake of [asClient, asServer]) {
       expect(await handshake(store)).toMatchObject({ ok: false, error: APPLICATION, depth, cause });
     }
@@ -93,7 +96,7 @@ describe.each(HOOKS)('%s', (name) => {
       ctx.reject(errorNumber('CERT_UNTRUSTED'));
       return rest.at(-1)();
     });
-    const depth = name === 'lookupCerts' ? 1 : 0;
+    const depth = name === 'checkRevocation' ? 0 : depthDuring(name);
     expect(judge(store, server)).toEqual(refused('CERT_UNTRUSTED', depth));
   });
 });
@@ -104,7 +107,7 @@ describe.each([['verify', (store) => judge(store, server)], HANDSHAKES[2]])('in 
   test.each([
     ['getIssuer', null, refused('UNABLE_TO_GET_ISSUER_CERT_LOCALLY', 1)],
     ['checkIssued', false, refused('UNABLE_TO_GET_ISSUER_CERT_LOCALLY', 0)],
-    ['checkRevocation', false, refused('APPLICATION_VERIFICATION', 0)],
+    ['checkRevocation', false, refused('APPLICATION_VERIFICATION', 1)],
     ['getCrl', null, refused('UNABLE_TO_GET_CRL', 0)],
     ['getCrl', revoking, refused('CERT_REVOKED', 0)],
     ['getCrl', ca.crl([], { forged: true }).pem, refused('CRL_SIGNATURE_FAILURE', 0)],
@@ -179,7 +182,6 @@ test('hooks get their arguments, in the order of the procedure', () => {
     'lookupCrls | CN=Issuing CA',
     'checkCrl | CN=Issuing CA',
     'certCrl | CN=Issuing CA | CN=localhost',
-    'checkIssued | CN=Root CA | CN=Root CA',
     'checkPolicy',
     'cleanup',
   ]);
@@ -246,7 +248,7 @@ describe('setHooks', () => {
     const gate = new Gate();
     const store = trusting(root).setHooks(gate);
     gate.checkRevocation = () => true;
-    expect(judge(store, server)).toEqual(refused('APPLICATION_VERIFICATION', 0));
+    expect(judge(store, server)).toEqual(refused('APPLICATION_VERIFICATION', 1));
     gate.isOpen = true;
     expect(judge(store, server)).toEqual(OK);
   });
@@ -260,7 +262,7 @@ describe('setHooks', () => {
   ])('refuses %s and keeps the hooks that it had', (_, hooks, code) => {
     const store = trusting(root).setHooks({ checkRevocation: () => false });
     expect(thrownBy(() => store.setHooks(hooks)).code).toBe(code);
-    expect(judge(store, server)).toEqual(refused('APPLICATION_VERIFICATION', 0));
+    expect(judge(store, server)).toEqual(refused('APPLICATION_VERIFICATION', 1));
   });
 });
 

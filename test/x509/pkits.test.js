@@ -1,0 +1,62 @@
+// NIST's Public Key Interoperability Test Suite, which is kept outside the repository.
+import { existsSync, readFileSync } from 'node:fs';
+import path from 'node:path';
+import { X509Store } from 'openssl-verify';
+import { expect, test } from 'vitest';
+import { missing, projectRoot } from '../support/system.js';
+import { ANY_POLICY, withFlags } from './support.js';
+
+const suite = path.join(projectRoot, '..', 'shared', 'pkits');
+const read = (...names) => readFileSync(path.join(suite, ...names));
+const readCases = () => JSON.parse(read('cases.json'));
+const pkitsTest = test.skipIf(missing(existsSync(suite)));
+
+function prepare(each) {
+  const param = withFlags(
+    ...['CRL_CHECK', 'CRL_CHECK_ALL', 'EXTENDED_CRL_SUPPORT', 'USE_DELTAS'],
+    ...(each.explicitPolicy ? ['EXPLICIT_POLICY'] : []),
+    ...(each.inhibitMapping ? ['INHIBIT_MAP'] : []),
+    ...(each.inhibitAny ? ['INHIBIT_ANY'] : []),
+  );
+  return {
+    store: new X509Store().loadFile(path.join(suite, 'certs', 'TrustAnchorRootCertificate.crt')),
+    leaf: read('certs', each.leaf),
+    options: {
+      untrusted: each.intermediates.map((name) => read('certs', name)),
+      crls: each.crls.map((name) => read('crls', name)),
+      param: param.setPolicies(each.policies ?? [ANY_POLICY]).setTime(new Date(1_590_000_000_000)),
+    },
+  };
+}
+
+pkitsTest('all 249 PKITS cases give the verdict and first error of openssl verify', () => {
+  const cases = readCases();
+  expect(cases).toHaveLength(249);
+  for (const each of cases) {
+    const { store, leaf, options } = prepare(each);
+    let first;
+    const callback = (ok, ctx) => {
+      if (!ok) first ??= { error: ctx.error, depth: ctx.errorDepth };
+      return ok;
+    };
+    const { ok } = store.verify(leaf, { ...options, callback });
+    const found = { valid: ok, error: 0, depth: null, ...first };
+    expect.soft(found, `${each.id} ${each.name}`).toEqual(each.openssl);
+  }
+});
+
+pkitsTest('the PKITS cases give the same results on the thread pool', async () => {
+  // The first error of these is in the chain of a CRL's signer, which a result does not show.
+  const crlPathErrors = { '4.4.21': 54, '4.14.30': 54 };
+  const checks = readCases().map(async (each) => {
+    const { store, leaf, options } = prepare(each);
+    const { ok, error, errorDepth } = await store.verifyAsync(leaf, options);
+    const expected =
+      each.id in crlPathErrors
+        ? { valid: false, error: crlPathErrors[each.id], depth: 0 }
+        : each.openssl;
+    const found = { valid: ok, error, depth: ok ? null : errorDepth };
+    expect.soft(found, `${each.id} ${each.name}`).toEqual(expected);
+  });
+  expect(await Promise.all(checks)).toHaveLength(249);
+});
