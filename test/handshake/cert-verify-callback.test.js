@@ -97,7 +97,9 @@ describe.each(CASES)('as the $role on $version, a cert verify callback', (side) 
 });
 
 test.each(VERSIONS)('it runs under SSL_VERIFY_NONE on %s', async (version) => {
-  const context = judge(root).setVerify(NONE).setCertVerifyCallback(() => false);
+  const context = judge(root)
+    .setVerify(NONE)
+    .setCertVerifyCallback(() => false);
   const { ssl } = await meet({ role: 'client', version }, context, peer.identity);
   expect(ssl.verifyResult).toBe(50);
 });

@@ -3,9 +3,24 @@ import { attach, constants, SslContext, sslOf } from 'openssl-verify';
 import { describe, expect, test } from 'vitest';
 import { constructed, NULL, primitive, sequence } from '../../scripts/der.js';
 import { Certificate, days, extension, newPki, newRoot } from '../../scripts/pki.js';
-import { curl, identityFlags, opensslClient, opensslServer, VERSION_FLAGS } from '../support/peers.js';
+import {
+  curl,
+  identityFlags,
+  opensslClient,
+  opensslServer,
+  VERSION_FLAGS,
+} from '../support/peers.js';
 import { file } from '../support/system.js';
-import { dial, listen, PEER, recorder, rejection, REQUIRE, serve, VERSIONS } from '../support/tls.js';
+import {
+  dial,
+  listen,
+  PEER,
+  recorder,
+  rejection,
+  REQUIRE,
+  serve,
+  VERSIONS,
+} from '../support/tls.js';
 
 const { root, ca, server, client } = newPki();
 const stranger = newRoot('Other Root').issueCa('Other CA').issueServer();
@@ -27,15 +42,25 @@ const CHAINS = {
   'an expired root': [expiredRoot.issueServer(), 10, { trust: expiredRoot.pem }],
   'a missing intermediate': [server, 20, { chain: '' }],
   'an unknown root': [stranger, 20],
-  'an unknown root that is sent': [stranger, 19, { chain: stranger.issuer.pem + stranger.issuer.issuer.pem }],
+  'an unknown root that is sent': [
+    stranger,
+    19,
+    { chain: stranger.issuer.pem + stranger.issuer.issuer.pem },
+  ],
   'a self-signed leaf': [new Certificate('localhost', { dns: ['localhost'] }), 18],
   'a forged leaf': [leaf({ forged: true }), 7],
   'an issuer that is no CA': [under({ ca: false, usages: [] }), 79],
-  'a path that is too long': [root.issueCa('Top', { pathLength: 0 }).issueCa('Sub').issueServer(), 25],
+  'a path that is too long': [
+    root.issueCa('Top', { pathLength: 0 }).issueCa('Sub').issueServer(),
+    25,
+  ],
   'a client-only leaf': [leaf({ purposes: ['clientAuth'] }), 26],
   'another host': [leaf({ dns: ['other.test'] }), 62],
   'an unknown critical extension': [leaf({ extensions: [extension('1.2.3.4', NULL, true)] }), 34],
-  'a violated name constraint': [under({ extensions: [extension('2.5.29.30', onlyExampleCom, true)] }), 47],
+  'a violated name constraint': [
+    under({ extensions: [extension('2.5.29.30', onlyExampleCom, true)] }),
+    47,
+  ],
   'a chain beyond the depth limit': [server, 22, { depth: 0 }],
   'a revoked leaf': [revoked, 23, { trust: root.pem + ca.crl([revoked]).pem, crlCheck: true }],
   'a missing CRL': [server, 3, { crlCheck: true }],
@@ -44,14 +69,22 @@ const CHAINS = {
 /** The [depth, error, ok] of each callback. The programs print the error only when ok is 0. */
 function printedCalls(output) {
   const steps = output.matchAll(/^depth=(\d+).*\n(?:verify error:num=(\d+))?/gm);
-  return [...steps].map(([, depth, error]) => [Number(depth), Number(error ?? 0), error === undefined]);
+  return [...steps].map(([, depth, error]) => [
+    Number(depth),
+    Number(error ?? 0),
+    error === undefined,
+  ]);
 }
 const asPrinted = (calls) => calls.map(([depth, error, ok]) => [depth, ok ? 0 : error, ok]);
 
 describe.each(VERSIONS)('on %s', (version) => {
   test.each(Object.entries(CHAINS))('our callbacks match s_client for %s', async (_, row) => {
     const [cert, firstError, { chain, trust = root.pem, depth = 100, crlCheck } = {}] = row;
-    const { port } = await opensslServer('-www', VERSION_FLAGS[version], ...identityFlags(cert, chain));
+    const { port } = await opensslServer(
+      '-www',
+      VERSION_FLAGS[version],
+      ...identityFlags(cert, chain),
+    );
     const caFile = file(trust);
     const reference = opensslClient(
       port,
@@ -78,7 +111,10 @@ describe.each(VERSIONS)('on %s', (version) => {
     expect(await rejection(dial(peer.port, context))).toMatchObject({ verifyError: 20, depth: 1 });
     await peer.until(/alert unknown ca/);
     expect(peer.output()).not.toContain('alice');
-    await dial(peer.port, context.setVerify(PEER, () => true));
+    await dial(
+      peer.port,
+      context.setVerify(PEER, () => true),
+    );
     await peer.until(/depth=0 CN ?= ?alice/);
   });
 
@@ -101,8 +137,13 @@ describe.each(VERSIONS)('on %s', (version) => {
       response.end(sslOf(request.socket).peerCertificate.subject);
     });
     const errors = [];
-    const port = await listen(attach(site, { context }).on('tlsClientError', (e) => errors.push(e)));
-    expect(await curl(port, ['/'], { root, client })).toMatchObject({ code: 0, stdout: 'CN=alice' });
+    const port = await listen(
+      attach(site, { context }).on('tlsClientError', (e) => errors.push(e)),
+    );
+    expect(await curl(port, ['/'], { root, client })).toMatchObject({
+      code: 0,
+      stdout: 'CN=alice',
+    });
     const refused = await curl(port, ['/'], { root, client: ca.issue('mallory') });
     expect([refused.code === 0, refused.stdout]).toEqual([false, '']);
     expect(errors).toMatchObject([{ verifyError: 50, depth: 2 }]);

@@ -2,7 +2,14 @@ import { existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import tls from 'node:tls';
 import { pathToFileURL } from 'node:url';
-import { constants, readCertificates, SslContext, subjectHash, VerifyParam, X509Store } from 'openssl-verify';
+import {
+  constants,
+  readCertificates,
+  SslContext,
+  subjectHash,
+  VerifyParam,
+  X509Store,
+} from 'openssl-verify';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { days, newKeys, newPki, newRoot } from '../../scripts/pki.js';
 import { CASES, judge, meet } from '../support/roles.js';
@@ -58,8 +65,14 @@ describe.each(CASES)('as the $role on $version', (side) => {
   test('keeps the directories of two contexts apart', async () => {
     const [first, second] = [root, other].map((cert) => judge().loadVerifyDir(hashed(cert)));
     const stranger = other.issueServer();
-    expect([await verdict(first, peer, side), await verdict(first, stranger, side)]).toEqual([0, [20, 0]]);
-    expect([await verdict(second, peer, side), await verdict(second, stranger, side)]).toEqual([[20, 1], 0]);
+    expect([await verdict(first, peer, side), await verdict(first, stranger, side)]).toEqual([
+      0,
+      [20, 0],
+    ]);
+    expect([await verdict(second, peer, side), await verdict(second, stranger, side)]).toEqual([
+      [20, 1],
+      0,
+    ]);
   });
 
   test("applies the context's and the store's parameters", async () => {
@@ -171,7 +184,12 @@ describe('bad input', () => {
     ['a misspelt name', () => ({ cafile: 'ca.pem' }), 'ERR_INVALID_ARG_VALUE', /cafile/],
     ['a number', () => ({ caFile: 1 }), 'ERR_INVALID_ARG_TYPE', /caFile/],
     ['a missing file', (at) => ({ caFile: at('none'), caPath: at() }), 'ENOENT', /none/],
-    ['a missing directory', (at) => ({ caFile: at(link(root)), caPath: at('none') }), 'ENOENT', /none/],
+    [
+      'a missing directory',
+      (at) => ({ caFile: at(link(root)), caPath: at('none') }),
+      'ENOENT',
+      /none/,
+    ],
     ['a file as the directory', (at) => ({ caPath: at(link(root)) }), 'ENOTDIR', /not a directory/],
     ['a directory as the file', (at) => ({ caFile: at() }), 'EISDIR', /is a directory/],
     ['a key', (at) => ({ caFile: at('key'), caPath: at() }), 'ERR_X509_NOT_FOUND', /private key/],

@@ -124,14 +124,17 @@ describe.each(CASES)('as the $role on $version', (side) => {
     expect([error.verifyError, error.depth, alert]).toEqual([23, 2, 'CERTIFICATE_REVOKED']);
   });
 
-  test.each([new Error('boom'), null, undefined, 'text'])('refuses on throwing %s', async (cause) => {
-    const callback = () => {
-      throw cause;
-    };
-    const { error } = await meet(side, judge(root, callback), peer.identity);
-    expect(error).toMatchObject({ verifyError: 50, depth: 2 });
-    expect(error).toHaveProperty('cause', cause);
-  });
+  test.each([new Error('boom'), null, undefined, 'text'])(
+    'refuses on throwing %s',
+    async (cause) => {
+      const callback = () => {
+        throw cause;
+      };
+      const { error } = await meet(side, judge(root, callback), peer.identity);
+      expect(error).toMatchObject({ verifyError: 50, depth: 2 });
+      expect(error).toHaveProperty('cause', cause);
+    },
+  );
 
   test.each([
     ['1', () => 1],
@@ -166,12 +169,18 @@ describe.each(CASES)('as the $role on $version', (side) => {
     expect([ssl.data, ssl.context, ssl.servername]).toEqual(['mine', context, 'localhost']);
     expect(shared.calls).toEqual([]);
     const plain = await meet(side, context, peer.identity);
-    expect([plain.ssl.verifyResult, plain.ssl.data, shared.calls.length]).toEqual([0, undefined, 3]);
+    expect([plain.ssl.verifyResult, plain.ssl.data, shared.calls.length]).toEqual([
+      0,
+      undefined,
+      3,
+    ]);
   });
 
   test("keeps the context's callback when setup sets only the mode", async () => {
     const callback = recorder();
-    await meet(side, judge(root, callback), peer.identity, { setup: (ssl) => ssl.setVerify(REQUIRE) });
+    await meet(side, judge(root, callback), peer.identity, {
+      setup: (ssl) => ssl.setVerify(REQUIRE),
+    });
     expect(callback.calls).toHaveLength(3);
   });
 

@@ -155,7 +155,9 @@ describe('chain building', () => {
   test('PARTIAL_CHAIN lets an intermediate, or the leaf itself, be the anchor', () => {
     expect(judge(trusting(ca), server)).toEqual(refused('UNABLE_TO_GET_ISSUER_CERT', 1));
     expect(judge(trusting(ca), server, withFlags('PARTIAL_CHAIN'))).toEqual(OK);
-    expect(trusting(server).verify(server.pem, { param: withFlags('PARTIAL_CHAIN') }).ok).toBe(true);
+    expect(trusting(server).verify(server.pem, { param: withFlags('PARTIAL_CHAIN') }).ok).toBe(
+      true,
+    );
   });
 
   const oldRoot = newRoot('Old root');

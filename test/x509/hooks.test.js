@@ -4,7 +4,15 @@ import { days, newPki, newRoot } from '../../scripts/pki.js';
 import { run, thrownBy } from '../support/system.js';
 import { dial, REQUIRE, serve, VERSIONS } from '../support/tls.js';
 import {
-  errorNumber, flags, judge, OK, refused, trustedPem, trusting, verdict, withFlags,
+  errorNumber,
+  flags,
+  judge,
+  OK,
+  refused,
+  trustedPem,
+  trusting,
+  verdict,
+  withFlags,
 } from './support.js';
 
 const { root, ca, server, client } = newPki();
@@ -53,7 +61,10 @@ const HANDSHAKES = VERSIONS.flatMap((version) => [
 const FAULTS = {
   throws: [() => JSON.parse('{'), { name: 'SyntaxError' }],
   'returns a Promise': [async () => true, { code: 'ERR_INVALID_RETURN_VALUE' }],
-  'returns a rejected Promise': [() => Promise.reject(new Error()), { code: 'ERR_INVALID_RETURN_VALUE' }],
+  'returns a rejected Promise': [
+    () => Promise.reject(new Error()),
+    { code: 'ERR_INVALID_RETURN_VALUE' },
+  ],
 };
 
 function faultsOf(name) {
@@ -129,7 +140,9 @@ describe.each([['verify', (store) => judge(store, server)], HANDSHAKES[2]])('in 
     ['checkPolicy', ca.crl().pem, 'NO_EXPLICIT_POLICY'],
   ])("%s replaces OpenSSL's refusal", async (name, crl, error) => {
     const store = trusting(root).addCrls(crl);
-    store.param.setFlags(flags('CRL_CHECK', ...(name === 'checkPolicy' ? ['EXPLICIT_POLICY'] : [])));
+    store.param.setFlags(
+      flags('CRL_CHECK', ...(name === 'checkPolicy' ? ['EXPLICIT_POLICY'] : [])),
+    );
     store.setHooks({ [name]: (...args) => args.at(-1)() });
     expect(await check(store)).toEqual(refused(error, 0));
     expect(await check(store.setHooks({ [name]: () => true }))).toEqual(OK);
@@ -164,10 +177,12 @@ describe.each([['verify', (store) => judge(store, server)], HANDSHAKES[2]])('in 
 test('hooks get their arguments, in the order of the procedure', () => {
   const calls = [];
   const show = (value) => (value.subject ? distinguishedName(value) : (value.issuer ?? value));
-  const noting = (name) => (ctx, ...rest) => {
-    calls.push([name, ...rest.slice(0, -1).map(show)].join(' | '));
-    return rest.at(-1)();
-  };
+  const noting =
+    (name) =>
+    (ctx, ...rest) => {
+      calls.push([name, ...rest.slice(0, -1).map(show)].join(' | '));
+      return rest.at(-1)();
+    };
   const store = storeWith('cleanup').setHooks(
     Object.fromEntries(HOOKS.map((name) => [name, noting(name)])),
   );
@@ -192,14 +207,17 @@ test("the CRL lookup is not asked when the call's own CRLs suffice", () => {
   expect(judge(store, server, undefined, { crls: ca.crl().pem })).toEqual(OK);
 });
 
-test.each(['getIssuer', 'lookupCerts'])('%s keeps the trust settings of what it passes on', (name) => {
-  const anchor = name === 'getIssuer' ? root : server;
-  const store = new X509Store().addCerts(trustedPem(anchor, { reject: ['2.5.29.37.0'] }));
-  store.setHooks({ [name]: (...args) => args.at(-1)() });
-  expect(judge(store, server, withFlags('PARTIAL_CHAIN'))).toEqual(
-    refused('CERT_REJECTED', anchor === root ? 2 : 0),
-  );
-});
+test.each(['getIssuer', 'lookupCerts'])(
+  '%s keeps the trust settings of what it passes on',
+  (name) => {
+    const anchor = name === 'getIssuer' ? root : server;
+    const store = new X509Store().addCerts(trustedPem(anchor, { reject: ['2.5.29.37.0'] }));
+    store.setHooks({ [name]: (...args) => args.at(-1)() });
+    expect(judge(store, server, withFlags('PARTIAL_CHAIN'))).toEqual(
+      refused('CERT_REJECTED', anchor === root ? 2 : 0),
+    );
+  },
+);
 
 test('checkIssued can use the store that it was called from', () => {
   const store = trusting(root).setHooks({
@@ -227,13 +245,17 @@ test('cleanup runs once, after a failure too, and cannot edit the result', () =>
 test("OpenSSL's own function runs once, and not after its hook has returned", () => {
   let steps = 0;
   let late;
-  const store = trusting(root).setHooks({ checkRevocation: (ctx, builtin) => builtin() || builtin() });
+  const store = trusting(root).setHooks({
+    checkRevocation: (ctx, builtin) => builtin() || builtin(),
+  });
   const callback = (ok) => ++steps > 0 && ok;
   expect(judge(store, server, withFlags('CRL_CHECK'), { callback })).toEqual(
     refused('UNABLE_TO_GET_CRL', 0),
   );
   expect(steps).toBe(1);
-  store.setHooks({ checkRevocation: (ctx, builtin) => Boolean((late = builtin)) }).verify(server.chain);
+  store
+    .setHooks({ checkRevocation: (ctx, builtin) => Boolean((late = builtin)) })
+    .verify(server.chain);
   expect(thrownBy(late).code).toBe('ERR_INVALID_STATE');
 });
 
@@ -255,7 +277,11 @@ describe('setHooks', () => {
 
   test.each([
     ['a misspelt hook', { checkCRL() {} }, 'ERR_INVALID_ARG_VALUE'],
-    ['a misspelt hook without a prototype', { __proto__: null, cleanup() {}, checkCRL() {} }, 'ERR_INVALID_ARG_VALUE'],
+    [
+      'a misspelt hook without a prototype',
+      { __proto__: null, cleanup() {}, checkCRL() {} },
+      'ERR_INVALID_ARG_VALUE',
+    ],
     ['a Promise of hooks', Promise.resolve({ cleanup() {} }), 'ERR_INVALID_ARG_VALUE'],
     ['a hook that is no function', { checkCrl: true }, 'ERR_INVALID_ARG_TYPE'],
     ['undefined', undefined, 'ERR_INVALID_ARG_TYPE'],

@@ -84,13 +84,26 @@ describe('fields', () => {
   });
 
   test('getters give what was set', () => {
-    const read = ({ flags, time, depth, authLevel, hostflags, name, peername }) =>
-      [flags, time, depth, authLevel, hostflags, name, peername];
+    const read = ({ flags, time, depth, authLevel, hostflags, name, peername }) => [
+      flags,
+      time,
+      depth,
+      authLevel,
+      hostflags,
+      name,
+      peername,
+    ];
     expect(read(param())).toEqual([0, null, -1, -1, 0, null, null]);
     const set = param().setTime(new Date(1999)).setDepth(3).setAuthLevel(2).setHostflags(2);
-    expect(read(set.setName('mine'))).toEqual(
-      [flags('USE_CHECK_TIME'), new Date(1000), 3, 2, 2, 'mine', null],
-    );
+    expect(read(set.setName('mine'))).toEqual([
+      flags('USE_CHECK_TIME'),
+      new Date(1000),
+      3,
+      2,
+      2,
+      'mine',
+      null,
+    ]);
   });
 });
 

@@ -105,7 +105,10 @@ function randomCase(seed) {
   const join = (...lists) => lists.flat().reduce((text, { pem }) => text + pem, '');
   const files = {
     trusted: join(stranger, oneIn(6) ? pick([stranger, ...chain]) : chain.at(-1)),
-    untrusted: join(stranger, chain.slice(1).filter(() => !oneIn(15))),
+    untrusted: join(
+      stranger,
+      chain.slice(1).filter(() => !oneIn(15)),
+    ),
     crls: join(stranger.crl(), crls, chain.at(-1).crl()),
     leaf: chain[0].pem,
   };

@@ -1,13 +1,30 @@
 import {
-  constants, Crl, readCertificates, rehash, SslContext, StoreContext, VerifyError, verifyErrorString,
-  VerifyParam, X509Name, X509Store,
+  constants,
+  Crl,
+  readCertificates,
+  rehash,
+  SslContext,
+  StoreContext,
+  VerifyError,
+  verifyErrorString,
+  VerifyParam,
+  X509Name,
+  X509Store,
 } from 'openssl-verify';
 import { describe, expect, test } from 'vitest';
 import { days, newPki, newRoot } from '../../scripts/pki.js';
 import { collectGarbage, directory, thrownBy } from '../support/system.js';
 import { dial, PEER, recorder, rejection, serve } from '../support/tls.js';
 import {
-  errorNumber, judge, OK, refused, SERVER_AUTH, trustedPem, trusting, verdict, withFlags,
+  errorNumber,
+  judge,
+  OK,
+  refused,
+  SERVER_AUTH,
+  trustedPem,
+  trusting,
+  verdict,
+  withFlags,
 } from './support.js';
 
 const { root, ca, server } = newPki();
@@ -31,7 +48,9 @@ describe.each(['verify', 'verifyAsync'])('%s', (method) => {
     expect(verdict(result)).toEqual(refused('CERT_HAS_EXPIRED', 0));
     expect(result.failure).toBeInstanceOf(VerifyError);
     expect(result.failure).toMatchObject({ code: 'CERT_HAS_EXPIRED', verifyError: 10, depth: 0 });
-    expect(result.failure.message).toMatch(/^certificate has expired at depth 0 \(CN=expired\): valid until \d{4}-/);
+    expect(result.failure.message).toMatch(
+      /^certificate has expired at depth 0 \(CN=expired\): valid until \d{4}-/,
+    );
   });
 
   test('applies the parameters and CRLs of the call', async () => {
@@ -55,13 +74,19 @@ describe.each(['verify', 'verifyAsync'])('%s', (method) => {
 
   test('remembers no intermediate from an earlier call', async () => {
     expect(verdict(await check(server.chain))).toEqual(OK);
-    expect(verdict(await check(server.pem))).toEqual(refused('UNABLE_TO_GET_ISSUER_CERT_LOCALLY', 0));
+    expect(verdict(await check(server.pem))).toEqual(
+      refused('UNABLE_TO_GET_ISSUER_CERT_LOCALLY', 0),
+    );
   });
 
   test.each([
     ['no leaf', [], 'ERR_INVALID_ARG_TYPE'],
     ['an empty list', [[]], 'ERR_X509_NOT_FOUND'],
-    ['a damaged leaf', [server.pem.replace(/\n.{64}\n-/, '\n-').replace(/\nMII.{61}/, '')], 'ERR_X509_MALFORMED'],
+    [
+      'a damaged leaf',
+      [server.pem.replace(/\n.{64}\n-/, '\n-').replace(/\nMII.{61}/, '')],
+      'ERR_X509_MALFORMED',
+    ],
     ['null options', [server.pem, null], 'ERR_INVALID_ARG_TYPE'],
     ['a misspelt option', [server.pem, { crl: '' }], 'ERR_INVALID_ARG_VALUE'],
     ['a literal as param', [server.pem, { param: { host: 'a' } }], 'ERR_INVALID_ARG_TYPE'],
@@ -76,7 +101,11 @@ describe('verifyAsync', () => {
   test.each([
     ['a callback', store, { callback: () => true }],
     ["the store's callback", trusting(root).setVerifyCallback(() => true), {}],
-    ["the store's callback behind a null", trusting(root).setVerifyCallback(() => true), { callback: null }],
+    [
+      "the store's callback behind a null",
+      trusting(root).setVerifyCallback(() => true),
+      { callback: null },
+    ],
     ['a hook', trusting(root).setHooks({ cleanup() {} }), {}],
   ])('refuses to leave out %s', async (_, own, options) => {
     const error = await rejection(own.verifyAsync(server.chain, options));
@@ -84,7 +113,9 @@ describe('verifyAsync', () => {
   });
 
   test('works again once callback and hooks are removed', async () => {
-    const own = trusting(root).setVerifyCallback(() => false).setHooks({ cleanup() {} });
+    const own = trusting(root)
+      .setVerifyCallback(() => false)
+      .setHooks({ cleanup() {} });
     own.setVerifyCallback(null).setHooks(null);
     expect(verdict(await own.verifyAsync(server.chain))).toEqual(OK);
   });
@@ -117,7 +148,9 @@ describe('verifyAsync', () => {
       own.addCerts(other.pem).addCrls(other.crl().pem).loadPath(directory()());
     }
     expect((await Promise.all(pending)).map(verdict)).toEqual(
-      Array(80).fill([OK, refused('CERT_REVOKED', 0)]).flat(),
+      Array(80)
+        .fill([OK, refused('CERT_REVOKED', 0)])
+        .flat(),
     );
   });
 
@@ -132,7 +165,12 @@ describe('the verify callback', () => {
   test('sees each error and each certificate, from the root down', () => {
     const callback = recorder(() => true);
     const result = store.verify(expired.chain, { callback });
-    expect(callback.calls).toEqual([[2, 0, true], [1, 0, true], [0, EXPIRED, false], [0, EXPIRED, true]]);
+    expect(callback.calls).toEqual([
+      [2, 0, true],
+      [1, 0, true],
+      [0, EXPIRED, false],
+      [0, EXPIRED, true],
+    ]);
     expect(verdict(result)).toEqual({ ok: true, error: EXPIRED, depth: 0 });
   });
 
@@ -158,16 +196,29 @@ describe('the verify callback', () => {
     });
     const own = trusting(root).setVerifyCallback(first);
     expect(judge(own, expired)).toEqual(refused('CERT_HAS_EXPIRED', 0));
-    expect(second.calls).toEqual([[1, 0, true], [0, EXPIRED, false]]);
+    expect(second.calls).toEqual([
+      [1, 0, true],
+      [0, EXPIRED, false],
+    ]);
     own.verify(expired.chain);
-    expect(first.calls).toEqual([[2, 0, true], [2, 0, true]]);
+    expect(first.calls).toEqual([
+      [2, 0, true],
+      [2, 0, true],
+    ]);
   });
 
-  test("is inherited by a handshake, unless the context has its own", async () => {
+  test('is inherited by a handshake, unless the context has its own', async () => {
     const { port } = await serve({ context: new SslContext(server.identity) });
     const context = new SslContext({ store: trusting(root).setVerifyCallback(() => false) });
     expect(await rejection(dial(port, context))).toMatchObject({ verifyError: 50, depth: 2 });
-    expect((await dial(port, context.setVerify(PEER, (ok) => ok))).authorized).toBe(true);
+    expect(
+      (
+        await dial(
+          port,
+          context.setVerify(PEER, (ok) => ok),
+        )
+      ).authorized,
+    ).toBe(true);
   });
 
   test.each([[new Error('mine')], [null], [undefined]])('has a thrown %o rethrown', (thrown) => {
@@ -210,7 +261,11 @@ describe('a StoreContext', () => {
       expect([ctx.ssl, ctx.policyTree, ctx.param.depth]).toEqual([null, null, 100]);
       return ok;
     };
-    store.verify(server.chain, { param: withFlags('CRL_CHECK'), crls: ca.crl([server]).pem, callback });
+    store.verify(server.chain, {
+      param: withFlags('CRL_CHECK'),
+      crls: ca.crl([server]).pem,
+      callback,
+    });
     expect(subjects(seen.certs)).toEqual(['CN=localhost', 'CN=localhost', 'CN=Issuing CA']);
     expect(subjects(seen.chain)).toEqual(['CN=localhost', 'CN=Issuing CA', 'CN=Root CA']);
     expect(subjects(seen.untrusted)).toEqual(['CN=Issuing CA']);
