@@ -239,9 +239,9 @@ export interface Binding {
     param: ParamOwner,
     clientCas: readonly CertHandle[],
   ): void;
-  /** `securityLevel` is -1 to leave it; `wants` is made of `wantBits`. */
   /** Copies the host names and the address in the store's parameters. */
   connectionKeepPeerNames(connection: ConnectionHandle, store: StoreHandle): void;
+  /** `securityLevel` is -1 to leave it; `wants` is made of `wantBits`. */
   connectionConfigure(
     connection: ConnectionHandle,
     storeFrom: ContextHandle,

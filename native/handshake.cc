@@ -281,6 +281,10 @@ bool Connection::Begin(Verifier* verifier, X509_STORE_CTX* ctx) noexcept {
     return false;
   }
   verifier_ = verifier;
+  // libssl lays every other parameter of the connection over the store's.
+  if ((X509_VERIFY_PARAM_get_flags(param_.get()) & X509_V_FLAG_USE_CHECK_TIME) != 0) {
+    X509_STORE_CTX_set_time(ctx, 0, X509_VERIFY_PARAM_get_time(param_.get()));
+  }
   // More input makes libssl try again before JavaScript is ready.
   if (suspended_) {
     verifier->Suspend();

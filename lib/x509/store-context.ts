@@ -36,6 +36,8 @@ export interface PolicyTree {
 export interface Lender {
   readonly ssl: Ssl | null;
   readonly isSuspended: boolean;
+  /** The error that the previous call of the verify callback left standing. */
+  readonly standingError: number;
   verifyCallback: VerifyCallback | null;
   reason: ErrorOptions | undefined;
 }
@@ -168,6 +170,17 @@ export class StoreContext {
 
   set verifyCallback(callback: VerifyCallback | null) {
     loanOf(this).lender.verifyCallback = checkCallback('verifyCallback', callback);
+  }
+
+  /**
+   * Withdraws the error that the verify callback was called for. Unlike assigning `X509_V_OK`, it
+   * keeps an earlier error that was accepted but not cleared. Returns true, for the callback.
+   */
+  waive(): true {
+    const { frame, lender } = loanOf(this);
+    const isOwnChain = !native.frameIsCrlPath(frame);
+    native.frameSetError(frame, isOwnChain ? lender.standingError : constants.X509_V_OK);
+    return true;
   }
 
   /**

@@ -57,6 +57,7 @@ function checkFound(hook: string, found: unknown): unknown {
 export class Verification implements VerificationListener, Lender {
   readonly hookMask: number;
   verifyCallback: VerifyCallback | null;
+  standingError = constants.X509_V_OK;
   /** Why JavaScript refused, if it said. */
   reason: ErrorOptions | undefined;
   /** The first thing that a callback threw. */
@@ -102,7 +103,12 @@ export class Verification implements VerificationListener, Lender {
       const callback = this.verifyCallback;
       const decide = (): boolean =>
         callback ? returnedBoolean('The verify callback', callback(preverifyOk, ctx)) : preverifyOk;
-      return this.#isTracing ? observeStep(preverifyOk, ctx, decide, publishStep) : decide();
+      const accepted = this.#isTracing
+        ? observeStep(preverifyOk, ctx, decide, publishStep)
+        : decide();
+      const error = native.frameError(frame);
+      if (error !== this.standingError && !native.frameIsCrlPath(frame)) this.standingError = error;
+      return accepted;
     });
   }
 

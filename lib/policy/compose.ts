@@ -1,0 +1,46 @@
+import { checkFunction, returnedBoolean } from '../arguments.js';
+import type { StoreContext, VerifyCallback } from '../core.js';
+import { configured } from './configured.js';
+
+/**
+ * A cert verify callback that runs the rest of the procedure through `next`. Used alone it gets no
+ * `next`, and calls `ctx.verifyCert()`.
+ */
+export type CertVerifyPolicy = (ctx: StoreContext, next?: () => boolean) => boolean;
+
+function checkAll<T>(callbacks: readonly T[]): void {
+  for (const callback of callbacks) checkFunction('callback', callback);
+}
+
+/**
+ * Runs verify callbacks in order, each with the verdict so far as its `preverifyOk`. Any of them can
+ * waive an error. One that refuses what had passed has the last word.
+ */
+export function composeVerify(...callbacks: readonly VerifyCallback[]): VerifyCallback {
+  checkAll(callbacks);
+  return configured(['composeVerify', ...callbacks], (preverifyOk, ctx) => {
+    let verdict = preverifyOk;
+    for (const callback of callbacks) {
+      const answer = returnedBoolean('The verify callback', callback(verdict, ctx));
+      if (verdict && !answer) return false;
+      verdict = answer;
+    }
+    return verdict;
+  });
+}
+
+/** Nests cert verify callbacks, the first outermost. One that ignores `next` must come last. */
+export function composeCertVerify(
+  ...policies: readonly ((ctx: StoreContext, next: () => boolean) => boolean)[]
+): CertVerifyPolicy {
+  checkAll(policies);
+  return configured(['composeCertVerify', ...policies], (ctx, last = () => ctx.verifyCert()) => {
+    const runFrom = (index: number): boolean => {
+      const policy = policies[index];
+      if (policy === undefined) return last();
+      const answer = policy(ctx, () => runFrom(index + 1));
+      return returnedBoolean('The cert verify callback', answer);
+    };
+    return runFrom(0);
+  });
+}

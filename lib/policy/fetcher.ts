@@ -1,0 +1,116 @@
+// Downloads for many handshakes: shared while under way, then cached.
+import { checkCount, checkFunction, checkMilliseconds } from '../arguments.js';
+import { codedError, codeOf, messageOf } from '../errors.js';
+import { LruMap } from '../lru-map.js';
+import { isPublicAddress } from './addresses.js';
+import {
+  download,
+  type DownloadRules,
+  type Fetch,
+  fetchFromAddresses,
+  type Lookup,
+  lookUpAll,
+} from './download.js';
+
+export interface FetchOptions {
+  /** Unset, `node:http`, which connects only to the addresses that were allowed. */
+  fetch?: Fetch;
+  /** The IP addresses of a host. Unset, `dns.lookup`. */
+  lookup?: Lookup;
+  /** Must accept every address of a host; `true` allows all. Unset, `isPublicAddress`. */
+  allowAddress?: true | ((address: string) => boolean);
+  /** Milliseconds for one download, with its redirects. Unset, 10 seconds. */
+  timeout?: number;
+  /** For one download. Unset, 64 KiB for certificates and 16 MiB for a CRL. */
+  maxBytes?: number;
+  /** Unset, 3. */
+  maxRedirects?: number;
+  /** URLs that one connection may ask for. Unset, 5. */
+  maxFetches?: number;
+  /** Downloads under way at once; one more fails. Unset, 32. */
+  maxConcurrent?: number;
+  /** Downloaded bytes to keep. Unset, 1 MiB of certificates or 64 MiB of CRLs. */
+  cacheBytes?: number;
+}
+
+export const FETCH_OPTIONS = [
+  'fetch',
+  'lookup',
+  'allowAddress',
+  'timeout',
+  'maxBytes',
+  'maxRedirects',
+  'maxFetches',
+  'maxConcurrent',
+  'cacheBytes',
+] as const satisfies readonly (keyof FetchOptions)[];
+
+/** The kind of thing that a fetcher downloads. */
+export interface Resource<Item> {
+  readonly maxBytes: number;
+  readonly cacheBytes: number;
+  parse(bytes: Buffer): Item[];
+  /** In milliseconds since 1970. */
+  expiryOf(items: readonly Item[]): number;
+}
+
+export class Fetcher<Item> {
+  readonly maxFetches: number;
+  readonly #resource: Resource<Item>;
+  readonly #rules: DownloadRules;
+  readonly #maxConcurrent: number;
+  readonly #cache: LruMap<string, { items: Item[]; expiry: number }>;
+  readonly #underWay = new Map<string, Promise<Item[]>>();
+
+  constructor(resource: Resource<Item>, options: FetchOptions) {
+    const { allowAddress = isPublicAddress } = options;
+    this.#resource = resource;
+    this.#rules = {
+      fetch: checkFunction('fetch', options.fetch ?? fetchFromAddresses),
+      lookup: checkFunction('lookup', options.lookup ?? lookUpAll),
+      allowAddress: allowAddress === true || checkFunction('allowAddress', allowAddress),
+      timeout: checkMilliseconds('timeout', options.timeout ?? 10_000),
+      maxBytes: checkCount('maxBytes', options.maxBytes ?? resource.maxBytes, 1),
+      maxRedirects: checkCount('maxRedirects', options.maxRedirects ?? 3),
+    };
+    this.maxFetches = checkCount('maxFetches', options.maxFetches ?? 5, 1);
+    this.#maxConcurrent = checkCount('maxConcurrent', options.maxConcurrent ?? 32, 1);
+    this.#cache = new LruMap(checkCount('cacheBytes', options.cacheBytes ?? resource.cacheBytes));
+  }
+
+  cached(uri: string): Item[] | undefined {
+    const entry = this.#cache.get(uri);
+    return entry && Date.now() < entry.expiry ? entry.items : undefined;
+  }
+
+  /** For a download that turned out to be useless. */
+  forget(uri: string): void {
+    this.#cache.delete(uri);
+  }
+
+  async get(uri: string): Promise<Item[]> {
+    try {
+      return this.cached(uri) ?? (await (this.#underWay.get(uri) ?? this.#start(uri)));
+    } catch (cause) {
+      const message = `${uri} could not be fetched: ${messageOf(cause)}`;
+      throw codedError(codeOf(cause) ?? 'ERR_FETCH_FAILED', message, { cause });
+    }
+  }
+
+  #start(uri: string): Promise<Item[]> {
+    if (this.#underWay.size >= this.#maxConcurrent) {
+      throw codedError('ERR_FETCH_COUNT', `${this.#maxConcurrent} downloads are under way`);
+    }
+    const loading = this.#load(uri).finally(() => this.#underWay.delete(uri));
+    this.#underWay.set(uri, loading);
+    return loading;
+  }
+
+  async #load(uri: string): Promise<Item[]> {
+    const bytes = await download(uri, this.#rules);
+    const items = this.#resource.parse(bytes);
+    const entry = { items, expiry: this.#resource.expiryOf(items) };
+    this.#cache.set(uri, entry, uri.length + bytes.length);
+    return items;
+  }
+}

@@ -1,0 +1,90 @@
+import { X509Certificate } from 'node:crypto';
+import { checkOptions, invalidType } from '../arguments.js';
+import { type Certs, constants, Ssl, type VerifyResult, X509Name } from '../core.js';
+import { Internals } from '../internals.js';
+
+/** A name as text in any form that `X509Name` reads, or a certificate that has it as its subject. */
+export type NameLike = X509Name | Certs;
+
+/** A certificate, or the two names in one. */
+export type CertIdentity = Certs | { subject: NameLike; issuer: NameLike };
+
+interface Names {
+  readonly subject: X509Name;
+  readonly issuer: X509Name;
+}
+
+/** Entries by the hashes of their names, which are short enough to collide. */
+type Buckets = Map<string, (Names & { user: unknown })[]>;
+
+const internals = new Internals<IdentityMap<unknown>, Buckets>('IdentityMap');
+
+function toName(name: NameLike): X509Name {
+  if (name instanceof X509Name) return name;
+  // Judged by its start alone, since whoever chose a name may have put a certificate in it.
+  const isText = typeof name === 'string' && /^(?:\/|[\w.-]+ ?=[^=])/.test(name);
+  return isText ? new X509Name(name) : X509Name.subjectOf(name);
+}
+
+function namesOf(identity: CertIdentity): Names {
+  const given: unknown = identity;
+  if (identity instanceof X509Certificate || !(given instanceof Object) || !('subject' in given)) {
+    const cert = identity as Certs;
+    return { subject: X509Name.subjectOf(cert), issuer: X509Name.issuerOf(cert) };
+  }
+  const { subject, issuer } = checkOptions('identity', given as Record<keyof Names, NameLike>);
+  return { subject: toName(subject), issuer: toName(issuer) };
+}
+
+function verifiedCertificate(peer: Ssl | VerifyResult): X509Certificate | null | undefined {
+  if (peer instanceof Ssl) {
+    return peer.verifyResult === constants.X509_V_OK ? peer.peerCertificate : null;
+  }
+  if (typeof (peer as Partial<VerifyResult> | null | undefined)?.ok !== 'boolean') {
+    throw invalidType('peer', 'an Ssl or a VerifyResult', peer);
+  }
+  return peer.ok && peer.error === constants.X509_V_OK ? peer.chain[0] : null;
+}
+
+const keyOf = ({ subject, issuer }: Names): string => subject.hash + issuer.hash;
+
+const sameAs =
+  (names: Names) =>
+  (other: Names): boolean =>
+    names.subject.equals(other.subject) && names.issuer.equals(other.issuer);
+
+/** Maps the subject and issuer of a verified certificate to a user. Names compare as X.509 names. */
+export class IdentityMap<User = string> {
+  constructor() {
+    internals.set(this, new Map());
+  }
+
+  /** Replaces any user that these names had. */
+  set(identity: CertIdentity, user: User): this {
+    const buckets = internals.of(this);
+    const names = namesOf(identity);
+    const others = buckets.get(keyOf(names))?.filter((entry) => !sameAs(names)(entry)) ?? [];
+    buckets.set(keyOf(names), [...others, { ...names, user }]);
+    return this;
+  }
+
+  /** Whether there was such an entry. */
+  delete(identity: CertIdentity): boolean {
+    const buckets = internals.of(this);
+    const names = namesOf(identity);
+    const bucket = buckets.get(keyOf(names)) ?? [];
+    const index = bucket.findIndex(sameAs(names));
+    if (index !== -1) bucket.splice(index, 1);
+    if (bucket.length === 0) buckets.delete(keyOf(names));
+    return index !== -1;
+  }
+
+  /** The peer's user. A peer with no certificate, or with any error left standing, has none. */
+  get(peer: Ssl | VerifyResult): User | undefined {
+    const buckets = internals.of(this);
+    const cert = verifiedCertificate(peer);
+    if (!cert) return undefined;
+    const names = namesOf(cert);
+    return buckets.get(keyOf(names))?.find(sameAs(names))?.user as User | undefined;
+  }
+}

@@ -1,0 +1,102 @@
+import { createPublicKey, hash, KeyObject, type X509Certificate } from 'node:crypto';
+import { checkBoolean, checkOptions, invalidValue } from '../arguments.js';
+import {
+  type Certs,
+  constants,
+  readCertificates,
+  type StoreContext,
+  type VerifyCallback,
+} from '../core.js';
+import { codedError } from '../errors.js';
+import { configured } from './configured.js';
+
+/** A certificate, a public key, or a `sha256/` hash as {@link publicKeyPin} gives it. */
+export type PinnedKey = X509Certificate | KeyObject | string | Uint8Array;
+
+export interface PinOptions {
+  /**
+   * Unset or true, the chain must verify as usual and have a pinned key in it. False puts the pin in
+   * the place of a CA: the peer's own key must be pinned. Dates and names are still checked.
+   */
+  ca?: boolean;
+}
+
+// curl writes two slashes, and base64 may itself begin with one.
+const HASH = /^(?:sha256\/\/?)?([A-Za-z\d+/]{43}=)$/;
+
+const NO_CA_ERRORS = [
+  constants.X509_V_ERR_DEPTH_ZERO_SELF_SIGNED_CERT,
+  constants.X509_V_ERR_SELF_SIGNED_CERT_IN_CHAIN,
+  constants.X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT,
+  constants.X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY,
+  constants.X509_V_ERR_UNABLE_TO_VERIFY_LEAF_SIGNATURE,
+];
+
+function pinOfKey(key: KeyObject): string {
+  if (key.type !== 'public') throw invalidValue('A pinned key', 'a public key', key.type);
+  return `sha256/${hash('sha256', key.export({ type: 'spki', format: 'der' }), 'base64')}`;
+}
+
+function readPublicKey(pem: string): KeyObject {
+  try {
+    return createPublicKey(pem);
+  } catch (cause) {
+    throw codedError('ERR_X509_MALFORMED', 'The public key to pin is damaged', { cause });
+  }
+}
+
+/** `sha256/` and the base64 digest of the SubjectPublicKeyInfo, as in RFC 7469. */
+export function publicKeyPin(key: PinnedKey): string {
+  if (key instanceof KeyObject) return pinOfKey(key);
+  const text = typeof key === 'string' ? key : Buffer.isBuffer(key) ? key.toString('latin1') : '';
+  const digest = HASH.exec(text.trim())?.[1];
+  if (digest !== undefined) return `sha256/${digest}`;
+  if (text.startsWith('sha256/')) throw invalidValue('A pin', 'a SHA-256 digest in base64', text);
+  if (text.trimStart().startsWith('-----BEGIN PUBLIC KEY')) return pinOfKey(readPublicKey(text));
+  // Pinning a whole chain file would pin its CA too, and so admit far more than was meant.
+  const [cert, ...others] = readCertificates(key as Certs);
+  if (cert && others.length === 0) return pinOfKey(cert.publicKey);
+  throw invalidValue('The number of certificates in a pin', 'one', cert ? others.length + 1 : 0);
+}
+
+/** Another callback may have waived the very errors that would break these links. */
+function descendsFromLast(chain: readonly X509Certificate[]): boolean {
+  return chain.slice(1).every((issuer, below) => {
+    const mayIssue = issuer.ca || below === chain.length - 2;
+    return mayIssue && chain[below]?.verify(issuer.publicKey);
+  });
+}
+
+function refuse(ctx: StoreContext): false {
+  const message = `no pinned key vouches for the peer, whose key is ${publicKeyPin(ctx.cert)}`;
+  const cause = codedError('ERR_PIN_MISMATCH', message);
+  ctx.errorDepth = 0;
+  return ctx.reject(constants.X509_V_ERR_APPLICATION_VERIFICATION, cause);
+}
+
+/** Refuses a peer that none of `keys` vouches for. No other callback can waive that refusal. */
+export function pin(
+  keys: PinnedKey | readonly PinnedKey[],
+  options: PinOptions = {},
+): VerifyCallback {
+  const { ca = true } = checkOptions('options', options, ['ca']);
+  const pins = [keys].flat().map(publicKeyPin);
+  if (pins.length === 0) throw invalidValue('The number of keys', 'at least one', 0);
+  const isPinned = (cert: X509Certificate): boolean => pins.includes(pinOfKey(cert.publicKey));
+
+  const withCa: VerifyCallback = (preverifyOk, ctx) => {
+    // OpenSSL ends with the peer, and names an issuer only once the chain is built.
+    if (!preverifyOk || ctx.errorDepth !== 0 || ctx.currentIssuer === null) return preverifyOk;
+    const { chain } = ctx;
+    const depth = chain.findIndex(isPinned);
+    return (depth !== -1 && descendsFromLast(chain.slice(0, depth + 1))) || refuse(ctx);
+  };
+  const withoutCa: VerifyCallback = (preverifyOk, ctx) => {
+    if (!isPinned(ctx.cert)) return refuse(ctx);
+    return preverifyOk || (NO_CA_ERRORS.includes(ctx.error) && ctx.waive());
+  };
+  const check = checkBoolean('ca', ca) ? withCa : withoutCa;
+  return configured(['pin', pins, ca], (preverifyOk, ctx) =>
+    ctx.isCrlPath ? preverifyOk : check(preverifyOk, ctx),
+  );
+}

@@ -1,0 +1,41 @@
+import { checkBoolean, checkOptions, invalidValue } from '../arguments.js';
+import { type Certs, constants, readCertificates, type VerifyCallback } from '../core.js';
+import { configured } from './configured.js';
+
+export interface WaiveOptions {
+  /** Waives only errors about these very certificates. Unset, about any. */
+  only?: Certs;
+  /** Leaves the error in `verifyResult`, so the socket is not `authorized`. Unset, it is cleared. */
+  keepError?: boolean;
+}
+
+const PREFIX = 'X509_V_ERR_';
+
+function toErrorNumber(error: unknown): number {
+  const found = Object.entries(constants).find(
+    ([name, value]) =>
+      name.startsWith(PREFIX) && (error === value || error === name.slice(PREFIX.length)),
+  );
+  if (found) return found[1];
+  throw invalidValue('errors', 'X509_V_ERR_* numbers, or codes such as CERT_HAS_EXPIRED', error);
+}
+
+/** Accepts the given errors, named by number or by code, and leaves every other verdict alone. */
+export function waive(
+  errors: number | string | readonly (number | string)[],
+  options: WaiveOptions = {},
+): VerifyCallback {
+  const { only, keepError = false } = checkOptions('options', options, ['only', 'keepError']);
+  checkBoolean('keepError', keepError);
+  const waived = [errors].flat().map(toErrorNumber);
+  // An `only` that came out undefined by mistake must not widen the waiver to everyone.
+  const chosen =
+    'only' in options ? readCertificates(only as Certs).map((cert) => cert.fingerprint256) : null;
+
+  return configured(['waive', waived, chosen, keepError], (preverifyOk, ctx) => {
+    if (preverifyOk) return true;
+    if (!waived.includes(ctx.error)) return false;
+    if (chosen && !chosen.includes(ctx.currentCert?.fingerprint256 ?? '')) return false;
+    return keepError || ctx.waive();
+  });
+}
