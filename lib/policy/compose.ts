@@ -8,7 +8,7 @@ import { configured } from './configured.js';
  */
 export type CertVerifyPolicy = (ctx: StoreContext, next?: () => boolean) => boolean;
 
-function checkAll<T>(callbacks: readonly T[]): void {
+function checkAll(callbacks: readonly unknown[]): void {
   for (const callback of callbacks) checkFunction('callback', callback);
 }
 

@@ -12,6 +12,7 @@ import type { CertVerifyPolicy } from './compose.js';
 import { configured } from './configured.js';
 import { FETCH_OPTIONS, Fetcher, type FetchOptions, type Resource } from './fetcher.js';
 import { cannotWaitFor, type Haul, Hauls } from './haul.js';
+import { descendsFromLast } from './links.js';
 
 export interface CrlFetchOptions extends FetchOptions {
   /** Whether a certificate with no current CRL is refused (`hard`) or passes. Unset, `hard`. */
@@ -100,7 +101,7 @@ class CrlCheck {
       if (isAnchor(ctx)) return ctx.waive();
       if (needs.some((need) => need.depth === depth)) return ctx.waive();
       this.#forgetIfSigned(ctx, uris);
-      const uri = haul.choose(uris);
+      const uri = haul.choose(uris, needs.length);
       if (uri !== undefined) needs.push({ uri, depth, error });
       if (uri !== undefined || this.#isSoft) return ctx.waive();
       const answer = delegate(false, ctx) as unknown;
@@ -111,8 +112,7 @@ class CrlCheck {
 
   /** Anyone can make a certificate that names an address, and so could empty the cache. */
   #forgetIfSigned({ chain, errorDepth }: StoreContext, uris: readonly string[]): void {
-    const issuer = chain[errorDepth + 1];
-    if (issuer === undefined || !chain[errorDepth]?.verify(issuer.publicKey)) return;
+    if (!descendsFromLast(chain.slice(errorDepth))) return;
     for (const uri of uris) this.#fetcher.forget(uri);
   }
 }

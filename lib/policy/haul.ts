@@ -19,21 +19,21 @@ export class Haul<Item> {
     return this.#tried.has(uri);
   }
 
-  /** The first of `uris` that is new to this connection, which then counts as tried. */
-  choose(uris: readonly string[]): string | undefined {
+  /** The first of `uris` that is new to this connection, if it fits beside `planned` others. */
+  choose(uris: readonly string[], planned = 0): string | undefined {
     const uri = uris.find((each) => isHttpUri(each) && !this.#tried.has(each));
     if (uri === undefined) return undefined;
     const { maxFetches } = this.#fetcher;
-    if (this.#tried.size >= maxFetches) {
+    if (this.#tried.size + planned >= maxFetches) {
       this.failure = codedError('ERR_FETCH_COUNT', `it needs more than ${maxFetches} downloads`);
       return undefined;
     }
-    this.#tried.add(uri);
     return uri;
   }
 
   /** Never rejects: the verification that follows says what is still missing. */
   async fetch(uri: string): Promise<void> {
+    this.#tried.add(uri);
     try {
       for (const item of await this.#fetcher.get(uri)) this.items.push(item);
     } catch (error) {

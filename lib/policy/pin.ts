@@ -1,14 +1,9 @@
 import { createPublicKey, hash, KeyObject, type X509Certificate } from 'node:crypto';
 import { checkBoolean, checkOptions, invalidValue } from '../arguments.js';
-import {
-  type Certs,
-  constants,
-  readCertificates,
-  type StoreContext,
-  type VerifyCallback,
-} from '../core.js';
+import { constants, readCertificates, type StoreContext, type VerifyCallback } from '../core.js';
 import { codedError } from '../errors.js';
 import { configured } from './configured.js';
+import { descendsFromLast } from './links.js';
 
 /** A certificate, a public key, or a `sha256/` hash as {@link publicKeyPin} gives it. */
 export type PinnedKey = X509Certificate | KeyObject | string | Uint8Array;
@@ -54,17 +49,9 @@ export function publicKeyPin(key: PinnedKey): string {
   if (text.startsWith('sha256/')) throw invalidValue('A pin', 'a SHA-256 digest in base64', text);
   if (text.trimStart().startsWith('-----BEGIN PUBLIC KEY')) return pinOfKey(readPublicKey(text));
   // Pinning a whole chain file would pin its CA too, and so admit far more than was meant.
-  const [cert, ...others] = readCertificates(key as Certs);
+  const [cert, ...others] = readCertificates(key);
   if (cert && others.length === 0) return pinOfKey(cert.publicKey);
   throw invalidValue('The number of certificates in a pin', 'one', cert ? others.length + 1 : 0);
-}
-
-/** Another callback may have waived the very errors that would break these links. */
-function descendsFromLast(chain: readonly X509Certificate[]): boolean {
-  return chain.slice(1).every((issuer, below) => {
-    const mayIssue = issuer.ca || below === chain.length - 2;
-    return mayIssue && chain[below]?.verify(issuer.publicKey);
-  });
 }
 
 function refuse(ctx: StoreContext): false {
