@@ -4,6 +4,8 @@ export default defineConfig({
   test: {
     include: ['test/**/*.test.js'],
     setupFiles: ['test/support/setup.js'],
+    restoreMocks: true,
+    unstubEnvs: true,
     execArgv: ['--expose-gc'],
     // Generous, for the sanitizers. No test passes or fails by its speed.
     testTimeout: 60_000,

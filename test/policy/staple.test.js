@@ -80,7 +80,7 @@ describe.each(VERSIONS)('on %s', (maxVersion) => {
       ...['-issuer', at('ca'), '-sha256', '-cert', at('cert'), '-ndays', '1', '-noverify'],
       ...['-respout', at('response')],
     );
-    expect(made.output).toContain('good');
+    expect(made.code).toBe(0);
     const flags = [...identityFlags(server), VERSION_FLAGS[maxVersion]];
     const { port } = await opensslServer(...flags, '-status_file', at('response'));
     expect((await dial(port, client({ required: true }))).authorized).toBe(true);

@@ -1,7 +1,9 @@
 // Servers and clients on loopback, each closed when its test ends.
 import { once } from 'node:events';
 import https from 'node:https';
+import net from 'node:net';
 import { text } from 'node:stream/consumers';
+import { setTimeout } from 'node:timers/promises';
 import tls from 'node:tls';
 import { attach, connect, constants, sslOf } from 'openssl-verify';
 import { onTestFinished } from 'vitest';
@@ -118,3 +120,42 @@ export function deferred() {
   const promise = new Promise((resolve, reject) => Object.assign(settlers, { resolve, reject }));
   return { promise, ...settlers };
 }
+
+/**
+ * A TCP relay to `port`. `sent()` is all that the client put on the wire, `rewrite` changes what it
+ * sends from now on, and `inject` writes to it as if from the server.
+ */
+export async function wiretap(port) {
+  const chunks = { up: [], down: [] };
+  const ended = deferred();
+  let client;
+  let change = (data) => data;
+  const relay = net.createServer((near) => {
+    client = closeAfterTest(near);
+    const far = closeAfterTest(net.connect(port, HOST));
+    near.on('data', (data) => {
+      chunks.up.push(data);
+      far.write(change(data));
+    });
+    near.on('end', () => far.end());
+    far.on('data', (data) => chunks.down.push(data)).pipe(near);
+    near.on('close', ended.resolve);
+  });
+  return {
+    port: await listen(relay),
+    sent: () => Buffer.concat(chunks.up),
+    received: () => Buffer.concat(chunks.down),
+    inject: (data) => client.write(data),
+    backlog: () => client.writableLength,
+    rewrite: (next) => (change = next),
+    ended: ended.promise,
+  };
+}
+
+/** Lets everything that is ready on loopback happen, for a test that asserts that nothing does. */
+export async function settle() {
+  for (let turn = 0; turn < 20; turn++) await setTimeout(1);
+}
+
+/** Resolves to the first session that a client can resume. */
+export const sessionOf = (socket) => new Promise((resolve) => socket.once('session', resolve));
