@@ -128,6 +128,14 @@ describe.each(VERSIONS)('on %s', (version) => {
   });
 });
 
+test('a client that verifies takes no anonymous cipher', async () => {
+  const anonymous = { ciphers: 'aNULL:@SECLEVEL=0', maxVersion: 'TLSv1.2' };
+  const { port } = await serveStock(anonymous);
+  const context = new SslContext(anonymous);
+  expect((await rejection(dial(port, context))).code).toMatch(/^ERR_SSL_/);
+  expect((await dial(port, context.setVerify(NONE))).authorized).toBe(false);
+});
+
 test('takes every mode that the manual allows, and throws for the rest', () => {
   const context = new SslContext();
   expect(context.verifyMode).toBe(null);

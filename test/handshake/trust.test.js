@@ -83,6 +83,14 @@ describe.each(CASES)('as the $role on $version', (side) => {
     expect(await verdict(context, peer, side)).toEqual([63, 0]);
   });
 
+  test("prefers the context's time to the store's", async () => {
+    const context = judge(root);
+    context.store.param.setTime(days(-60));
+    expect(await verdict(context, peer, side)).toEqual([9, 2]);
+    context.param.setTime(days(60));
+    expect(await verdict(context, peer, side)).toEqual([10, 2]);
+  });
+
   test('refuses a weak key under a security level, or an auth level on the store', async () => {
     const weak = root.issueCa('Weak CA', { keys: weakKeys }).issueServer();
     expect(await verdict(judge(root), weak, side)).toBe(0);

@@ -1,0 +1,94 @@
+// A valid call of every public member. None of them makes an expired certificate acceptable.
+import { constants, Ssl, SslContext, StoreContext, VerifyParam, X509Store } from 'openssl-verify';
+import { newPki } from '../../scripts/pki.js';
+import { PEER } from '../support/tls.js';
+
+const other = newPki();
+const passOn = (ok) => ok;
+
+export const OTHER_ROOT = other.root.pem;
+
+/** Arguments by method, or a value by setter. `at` gives paths in a directory that has ca.pem. */
+const argumentsFor = (at) => ({
+  addCerts: [OTHER_ROOT],
+  addCrls: [other.root.crl().der],
+  addExtraChainCert: [OTHER_ROOT],
+  addHost: ['localhost'],
+  addNodeRoots: [],
+  addPolicy: ['2.5.29.32.0'],
+  addUntrusted: [other.ca.pem],
+  clearFlags: [constants.X509_V_FLAG_X509_STRICT],
+  error: [constants.X509_V_ERR_CERT_REVOKED],
+  errorDepth: [7],
+  loadFile: [at('ca.pem')],
+  loadPath: [at()],
+  loadStore: [at()],
+  loadVerifyDir: [at()],
+  loadVerifyFile: [at('ca.pem')],
+  loadVerifyLocations: [{ caFile: at('ca.pem'), caPath: at() }],
+  loadVerifyStore: [at('ca.pem')],
+  reject: [],
+  retryVerify: [Promise.resolve()],
+  setAuthLevel: [2],
+  setCertVerifyCallback: [null],
+  setClientCaList: [OTHER_ROOT],
+  setClientCertCallback: [null],
+  setDefaultPaths: [],
+  setDefaultVerifyDir: [],
+  setDefaultVerifyFile: [],
+  setDefaultVerifyPaths: [],
+  setDefaultVerifyStore: [],
+  setDepth: [5],
+  setEmail: ['a@b.test'],
+  setFlags: [constants.X509_V_FLAG_CHECK_SS_SIGNATURE],
+  setHooks: [{ cleanup() {} }],
+  setHost: ['localhost'],
+  setHostflags: [0],
+  setIp: ['127.0.0.1'],
+  setName: ['name'],
+  setParam: [new VerifyParam().setDepth(5)],
+  setPolicies: [['2.5.29.32.0']],
+  setPostHandshakeAuth: [true],
+  setPurpose: [constants.X509_PURPOSE_ANY],
+  setSecurityLevel: [2],
+  setStatusCallback: [null],
+  setTime: [new Date()],
+  setTrust: [constants.X509_TRUST_SSL_SERVER],
+  setVerify: [PEER, passOn],
+  setVerifyCallback: [passOn],
+  setVerifyDepth: [5],
+  store: [new X509Store()],
+  verify: [other.server.chain],
+  verifyAsync: [other.server.chain],
+  verifyCallback: [passOn],
+  verifyCert: [],
+  verifyClientPostHandshake: [{ timeout: 1 }],
+  waive: [],
+});
+
+const TARGETS = [
+  ['context', SslContext, ({ context }) => context],
+  ['store', X509Store, ({ context }) => context.store],
+  ['ssl', Ssl, ({ ssl }) => ssl],
+  ['ssl.param', VerifyParam, ({ ssl }) => ssl?.param],
+  ['ctx', StoreContext, ({ ctx }) => ctx],
+  ['ctx.param', VerifyParam, ({ param }) => param],
+];
+
+/** [name, use] for each member. `use` takes { context, ssl, ctx, param }, of which some may lack. */
+export function members(at) {
+  const table = argumentsFor(at);
+  return TARGETS.flatMap(([label, { prototype }, find]) =>
+    Object.entries(Object.getOwnPropertyDescriptors(prototype)).flatMap(([name, member]) => {
+      if (name === 'constructor') return [];
+      const { get, set, value } = member;
+      if ((set ?? value) && !table[name]) throw new Error(`No arguments for ${label}.${name}`);
+      const use = (call, args) => (found) => find(found) && call.apply(find(found), args);
+      return [
+        ...(get ? [[`${label}.${name}`, use(get, [])]] : []),
+        ...(set ? [[`${label}.${name} =`, use(set, table[name])]] : []),
+        ...(value ? [[`${label}.${name}()`, use(value, table[name])]] : []),
+      ];
+    }),
+  );
+}
