@@ -231,6 +231,8 @@ export interface Binding {
   contextCaptureEnd(listener: ContextListener): ContextHandle;
   contextCaptureEnd(listener: null): null;
   contextSetStore(context: ContextHandle, store: StoreHandle): void;
+  /** Says that the next SSL is probably made from `context`. That is checked before it counts. */
+  contextExpect(context: ContextHandle | null): void;
   contextHasIdentity(context: ContextHandle): boolean;
 
   connectionCreate(listener: ConnectionListener): ConnectionHandle;

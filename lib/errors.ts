@@ -50,6 +50,9 @@ export class OpenSslError extends Error {
 
   /** @internal */
   constructor(call: string, reason: string, stack: readonly string[]) {
+    if (typeof call !== 'string' || typeof reason !== 'string') {
+      throw codedError('ERR_ILLEGAL_CONSTRUCTOR', 'OpenSslError cannot be constructed directly');
+    }
     super(reason ? `${call} failed: ${reason}` : `${call} failed`);
     this.code = `ERR_OSSL_${reason.toUpperCase().replace(/\W+/g, '_') || 'FAILED'}`;
     this.opensslErrorStack = stack;

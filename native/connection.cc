@@ -49,23 +49,42 @@ Connection* Connection::Of(const SSL* ssl) noexcept {
   return ssl == nullptr ? nullptr : static_cast<Connection*>(SSL_get_ex_data(ssl, Index()));
 }
 
-// Runs inside SSL_new, when only the SSL_CTX and the ex_data of the SSL can be relied on.
+// Runs inside SSL_new, when only the ex_data can be relied on: OpenSSL 3.5 sets the SSL_CTX later.
 void Connection::OnNew(void* ssl, void* /*value*/, CRYPTO_EX_DATA* /*data*/, int /*index*/,
                        long /*argl*/, void* /*argp*/) {
-  auto* created = static_cast<SSL*>(ssl);
+  const Context* expected = Context::TakeExpected();
   if (claimant != nullptr) {
-    AdoptIfClaimed(created);
-    return;
+    AdoptIfClaimed(static_cast<SSL*>(ssl));
+  } else if (expected != nullptr) {
+    AdoptBare(static_cast<SSL*>(ssl), expected);
   }
-  const Context* context = Context::Of(SSL_get_SSL_CTX(created));
-  if (context == nullptr) return;
-  // On failure the SSL has no connection, which the security callback refuses.
+}
+
+// On failure the SSL has no connection, which the security callback refuses.
+void Connection::AdoptBare(SSL* ssl, const Context* context) noexcept {
   Shielded(context->env(), [&](Napi::Env /*env*/) {
     auto* connection = From<Connection*>(CallMethod(context->listener(), "bareConnection"));
-    if (connection->Bind(created)) {
+    if (connection->Bind(ssl)) {
+      connection->bare_context_ = context;
       connection->keep_alive_ = Napi::Persistent(connection->listener_.Value());
     }
   });
+}
+
+Connection* Connection::Confirm(SSL* ssl) noexcept {
+  Connection* connection = Of(ssl);
+  if (connection != nullptr && (connection->started_ || connection->bare_context_ == nullptr)) {
+    return connection;
+  }
+  // An SSL that comes to our context in the middle of its handshake is not ours.
+  const bool is_fresh = SSL_get_state(ssl) == TLS_ST_BEFORE;
+  const Context* context = is_fresh ? Context::Of(SSL_get_SSL_CTX(ssl)) : nullptr;
+  if (connection != nullptr) {
+    if (connection->bare_context_ == context) return connection;
+    connection->Unbind();
+  }
+  if (context != nullptr) AdoptBare(ssl, context);
+  return Of(ssl);
 }
 
 // May run during garbage collection, with the SSL half taken apart.

@@ -5,6 +5,7 @@
 
 namespace openssl_verify {
 
+class Context;
 class Verifier;
 
 // The connection that `ctx` verifies for, or null.
@@ -51,6 +52,8 @@ class Connection : Pinned {
   // Ownership, in connection.cc.
   static void Register();
   static Connection* Of(const SSL* ssl) noexcept;
+  // As Of, but first corrects what SSL_new had to guess about a bare secureContext.
+  static Connection* Confirm(SSL* ssl) noexcept;
   // The next SSL that this thread creates, or starts a handshake on, becomes ours.
   void Claim() noexcept;
   bool EndClaim() noexcept;
@@ -93,6 +96,7 @@ class Connection : Pinned {
                      void* argp);
   static int Index() noexcept;
   static void AdoptIfClaimed(SSL* ssl) noexcept;
+  static void AdoptBare(SSL* ssl, const Context* context) noexcept;
   bool Bind(SSL* ssl) noexcept;
   void Unbind() noexcept;
 
@@ -112,6 +116,8 @@ class Connection : Pinned {
   Napi::ObjectReference listener_;
   // Strong, for a socket that JavaScript never sees.
   Napi::ObjectReference keep_alive_;
+  // Set for such a socket, and only ever compared.
+  const Context* bare_context_ = nullptr;
   SSL* ssl_ = nullptr;
   SslPtr retained_;
   // What the SSL had when we last looked. The SSL_CTX is only ever compared.

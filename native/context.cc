@@ -14,6 +14,8 @@ struct Capture {
 };
 thread_local Capture capture{};
 
+thread_local const Context* expected = nullptr;
+
 void OnNewContext(void* ctx, void* /*value*/, CRYPTO_EX_DATA* /*data*/, int /*index*/,
                   long /*argl*/, void* /*argp*/) {
   if (capture.active) capture = {true, capture.count + 1, static_cast<SSL_CTX*>(ctx)};
@@ -62,6 +64,8 @@ void SetStore(Napi::Env /*env*/, Context* context, X509_STORE* store) {
   *context->store() = Checked(Share(store), "X509_STORE_up_ref");
 }
 
+void Expect(Napi::Env /*env*/, Napi::Value context) { expected = TryUnwrap<Context>(context); }
+
 bool HasIdentity(Napi::Env /*env*/, Context* context) { return context->has_identity(); }
 
 }  // namespace
@@ -93,6 +97,7 @@ Context::Context(SSL_CTX* ctx, Napi::Object listener)
 }
 
 Context::~Context() {
+  if (expected == this) expected = nullptr;
   SSL_CTX_set_ex_data(ctx_.get(), ContextIndex(), nullptr);
   X509_STORE_set_ex_data(decoy_.get(), DecoyIndex(), nullptr);
 }
@@ -100,6 +105,8 @@ Context::~Context() {
 Context* Context::Of(const SSL_CTX* ctx) noexcept {
   return ctx == nullptr ? nullptr : static_cast<Context*>(SSL_CTX_get_ex_data(ctx, ContextIndex()));
 }
+
+const Context* Context::TakeExpected() noexcept { return std::exchange(expected, nullptr); }
 
 Context* Context::OfDecoy(const X509_STORE* store) noexcept {
   if (store == nullptr) return nullptr;
@@ -123,6 +130,7 @@ void ExportContext(Napi::Object exports) {
   Export(exports, "contextCaptureBegin", CaptureBegin);
   Export(exports, "contextCaptureEnd", CaptureEnd);
   Export(exports, "contextSetStore", SetStore);
+  Export(exports, "contextExpect", Expect);
   Export(exports, "contextHasIdentity", HasIdentity);
 }
 

@@ -16,6 +16,8 @@ class Context : Pinned {
 
   static Context* Of(const SSL_CTX* ctx) noexcept;
   static Context* OfDecoy(const X509_STORE* store) noexcept;
+  // The context that this thread's next SSL is probably made from. Null if there is none.
+  static const Context* TakeExpected() noexcept;
 
   [[nodiscard]] SSL_CTX* ctx() const { return ctx_.get(); }
   [[nodiscard]] Napi::Env env() const { return listener_.Env(); }

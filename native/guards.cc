@@ -20,12 +20,11 @@ std::atomic<StatusCallback> node_status{nullptr};
 int OnSecurity(const SSL* ssl, const SSL_CTX* ctx, int operation, int bits, int nid, void* other,
                void* data) noexcept {
   if (ssl != nullptr) {
-    // libssl checks the version before its first message, and again on reading a ClientHello.
     // NOLINTNEXTLINE(cppcoreguidelines-pro-type-const-cast)
-    if (operation == SSL_SECOP_VERSION && !Connection::OnVersion(const_cast<SSL*>(ssl), nid)) {
-      return 0;
-    }
-    const Connection* connection = Connection::Of(ssl);
+    auto* own = const_cast<SSL*>(ssl);
+    // libssl checks the version before its first message, and again on reading a ClientHello.
+    if (operation == SSL_SECOP_VERSION && !Connection::OnVersion(own, nid)) return 0;
+    const Connection* connection = Connection::Confirm(own);
     if (connection == nullptr) {
       if (const Context* context = Context::Of(SSL_get_SSL_CTX(ssl))) context->ReportForeignUse();
       return 0;

@@ -149,7 +149,7 @@ void Connection::RequestCertificate() {
 
 bool Connection::OnVersion(SSL* ssl, int version) noexcept {
   AdoptIfClaimed(ssl);
-  Connection* connection = Of(ssl);
+  Connection* connection = Confirm(ssl);
   if (connection == nullptr || connection->greeted_) return true;
   if (!std::exchange(connection->started_, true)) GuardHandshake(ssl);
   // A server waits for the ClientHello, which libssl has then parsed but not yet acted on.

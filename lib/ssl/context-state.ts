@@ -18,6 +18,10 @@ export const contextInternals = new Internals<SslContext, ContextState>('SslCont
 // Whoever holds only the secureContext, or only its native half, keeps the rest alive.
 const owners = new WeakMap<object, ContextState>();
 
+function expectNothing(): void {
+  native.contextExpect(null);
+}
+
 /** Options that belong to a server as a whole, and so cannot be laid over one connection. */
 export type ServerWideOptions = Pick<
   tls.SecureContextOptions,
@@ -50,14 +54,7 @@ export class ContextState implements ContextListener {
     this.serverWide = { sessionIdContext, sessionTimeout, ticketKeys, dhparam };
     this.scope = sessionIdContext ? `named ${sessionIdContext}` : randomUUID();
     native.contextSetStore(this.node.handle, this.trust.handle);
-    owners.set(this.node.secureContext.context as object, this);
-    // Node 20 reads this after freeing an SSL: the only sign of that from a socket we never see.
-    Object.defineProperty(this.node.secureContext, 'singleUse', {
-      get: () => {
-        this.freedCount++;
-        return false;
-      },
-    });
+    this.#watchSecureContext();
   }
 
   get store(): X509Store {
@@ -110,5 +107,29 @@ export class ContextState implements ContextListener {
       'A connection was refused: its SslContext came from an SNICallback, addContext() or ' +
         'setKeyCert(), where its callbacks cannot run. Use attach() with selectContext.',
     );
+  }
+
+  /** What Node reads from the secureContext is the only sign of a socket that we never see. */
+  #watchSecureContext(): void {
+    const { secureContext, handle } = this.node;
+    const context = secureContext.context as object;
+    owners.set(context, this);
+    Object.defineProperties(secureContext, {
+      // Read just before Node makes an SSL, which must keep the settings of that moment.
+      context: {
+        get: () => {
+          native.contextExpect(handle);
+          queueMicrotask(expectNothing);
+          return context;
+        },
+      },
+      // Read by Node 20 just after it frees an SSL.
+      singleUse: {
+        get: () => {
+          this.freedCount++;
+          return false;
+        },
+      },
+    });
   }
 }

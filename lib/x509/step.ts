@@ -1,8 +1,9 @@
 // The steps of verifications, as data and as text.
 import { channel } from 'node:diagnostics_channel';
 import { debuglog } from 'node:util';
+import { checkOptions, invalidType } from '../arguments.js';
 import { distinguishedName } from './name.js';
-import type { StoreContext } from './store-context.js';
+import { StoreContext } from './store-context.js';
 import { inert } from './verify-error.js';
 
 /** One call of the verify callback. Names are in RFC 2253 form, with control characters escaped. */
@@ -23,6 +24,7 @@ export interface VerifyStep {
 
 /** One line of text for a step. */
 export function formatStep(step: VerifyStep): string {
+  checkOptions('step', step);
   const verdict = step.accepted ? 'waived' : 'refused';
   const outcome = step.preverifyOk
     ? `ok${step.accepted ? '' : ', refused'}`
@@ -33,6 +35,7 @@ export function formatStep(step: VerifyStep): string {
 
 /** The step that a verify callback has been called for, before it decides. */
 export function describeStep(preverifyOk: boolean, ctx: StoreContext): VerifyStep {
+  if (!(ctx instanceof StoreContext)) throw invalidType('ctx', 'a StoreContext', ctx);
   const cert = ctx.currentCert;
   return {
     depth: ctx.errorDepth,

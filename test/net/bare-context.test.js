@@ -54,6 +54,24 @@ describe.each(VERSIONS)('on %s', (maxVersion) => {
     expect(answer).toBe('ERR_TLS_CERT_ALTNAME_INVALID');
   });
 
+  test('keeps the settings that it was created with', async () => {
+    const { port } = await serveStock({ ...server.identity, maxVersion });
+    const context = trusting();
+    const socket = dialStock(port, { secureContext: context.secureContext });
+    context.setVerify(PEER, () => false).setVerifyDepth(0);
+    expect(await reply(socket)).toBe('hello');
+  });
+
+  test('verifies under its own context when only the native half is passed on', async () => {
+    const { port } = await serveStock({ ...server.identity, maxVersion });
+    const [strict, lax] = [trusting().setVerify(PEER, () => false), trusting()];
+    const [secureContext] = [strict, lax].map((each) => ({ context: each.secureContext.context }));
+    for (let round = 0; round < 2; round++) {
+      const answer = await reply(dialStock(port, { secureContext }));
+      expect(answer).toBe('ERR_SSL_CERTIFICATE_VERIFY_FAILED');
+    }
+  });
+
   test('reports a throw as a warning, and refuses', async () => {
     const warnings = captureWarnings();
     const cause = new Error('boom');

@@ -60,7 +60,9 @@ describe('with every reference to its context dropped', () => {
     ['connect', (port, context) => dial(port, context)],
     ['a bare secureContext', (port, { secureContext }) => dialStock(port, { secureContext })],
   ])('%s verifies, and verifies a renegotiation', async (_, open) => {
-    const { port, next } = await serveStock({ ...server.identity, maxVersion: 'TLSv1.2' });
+    const { port, next } = await serve({
+      context: new SslContext({ ...server.identity, maxVersion: 'TLSv1.2' }),
+    });
     const verdicts = [];
     const socket = await open(port, collecting(verdicts));
     expect(await reply(socket)).toBe('hello');

@@ -16,10 +16,8 @@ const CODED = /^(ERR_|ABORT_ERR$)/;
 let all;
 beforeEach(() => {
   const at = directory({ 'ca.pem': OTHER_ROOT });
-  // Small stand-ins for the system's trust and Node's, which would be parsed hundreds of times.
+  // A small stand-in for the system's trust, which would be parsed hundreds of times.
   vi.stubEnv('SSL_CERT_FILE', at('ca.pem')).stubEnv('SSL_CERT_DIR', at());
-  if (tls.getCACertificates) vi.spyOn(tls, 'getCACertificates').mockReturnValue([OTHER_ROOT]);
-  else vi.spyOn(tls, 'rootCertificates', 'get').mockReturnValue([OTHER_ROOT]);
   captureWarnings();
   all = members(at);
 });
@@ -100,6 +98,7 @@ describe.each(CASES)('as the $role on $version', (side) => {
     for (const [name, use] of all) {
       const code = await attempt(use, found);
       if (name.startsWith('ctx')) expect(code, name).toBe('ERR_INVALID_STATE');
+      else if (name === 'store.verifyAsync()') expect(code).toBe('ERR_VERIFY_ASYNC_CALLBACK');
       else if (!name.startsWith('ssl') || !name.endsWith('()')) expect(code, name).toBe('ok');
       else if (state !== 'the handshake') expect(code, name).toBe('ERR_SOCKET_CLOSED');
       else expect(code, name).toMatch(/^(ok$|ERR_)/);
