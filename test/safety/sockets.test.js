@@ -41,7 +41,7 @@ const ACTIONS = {
   'end without data': ({ socket }) => socket.end(),
   destroy: ({ socket }) => socket.destroy(),
   'destroying the transport': ({ raw }) => raw.destroy(),
-  'destroying both': ({ raw, socket }) => (raw.destroy(), socket.destroy(), globalThis.gc()),
+  'destroying both': ({ raw, socket, collect }) => (raw.destroy(), socket.destroy(), collect?.()),
   'destroying both, then a write': ({ raw, socket }) =>
     socket.destroy().write(SECRET) || raw.destroy(),
   renegotiate: ({ socket }) => socket.renegotiate({}, () => {}),
@@ -64,12 +64,15 @@ describe.each(VERSIONS)('on %s', (maxVersion) => {
     },
     async 'an Agent'(context, ends) {
       const tap = await wiretap((await serveStock(stock)).port);
-      const request = https.get({ host: HOST, port: tap.port, agent: new Agent({ context }) });
+      ends.raw = closeAfterTest(net.connect(tap.port, HOST));
+      await once(ends.raw, 'connect');
+      const request = https.get({ host: HOST, agent: new Agent({ context, socket: ends.raw }) });
       [ends.socket] = await once(
         request.on('error', () => {}),
         'socket',
       );
-      ends.raw = closeAfterTest(ends.socket);
+      // Only a socket that we see can be kept from the collector: see docs/security.md.
+      ends.collect = globalThis.gc;
       return tap;
     },
     async 'a bare server'({ secureContext }, ends) {

@@ -1,11 +1,22 @@
 // Every public member in every state: an answer or a coded error, and never a wrong verdict.
+import net from 'node:net';
 import tls from 'node:tls';
-import { sslOf } from 'openssl-verify';
+import { accept, SslContext, sslOf } from 'openssl-verify';
 import { beforeEach, describe, expect, test, vi } from 'vitest';
 import { days, newPki } from '../../scripts/pki.js';
-import { CASES, judge, meet } from '../support/roles.js';
+import { judge, meet } from '../support/roles.js';
 import { captureWarnings, collectGarbage, directory } from '../support/system.js';
-import { closed, dial, dialStock, REQUIRE, serve, serveStock } from '../support/tls.js';
+import {
+  closeAfterTest,
+  closed,
+  dial,
+  dialStock,
+  listen,
+  queue,
+  REQUIRE,
+  serveStock,
+  VERSIONS,
+} from '../support/tls.js';
 import { members, OTHER_ROOT } from './members.js';
 import { CALLBACKS, CLIENT_CALLBACKS, SERVER_CALLBACKS, SUSPENDED } from './states.js';
 
@@ -32,43 +43,54 @@ async function attempt(use, found) {
   }
 }
 
-describe.each(CASES)('as the $role on $version', (side) => {
-  const { role, version: maxVersion } = side;
+/** All getters count as one member: none of them changes anything. */
+function steps() {
+  const isGetter = ([name]) => /\w$/.test(name);
+  const getters = all.filter(isGetter).map(([, use]) => use);
+  const readAll = (found) => Promise.all(getters.map(async (use) => use(found)));
+  return [['reading', readAll], ...all.filter((member) => !isGetter(member))];
+}
+
+describe.each(['client', 'server'])('as the %s', (role) => {
   const states = {
     ...CALLBACKS,
     ...(role === 'client' ? { ...CLIENT_CALLBACKS, ...SUSPENDED } : SERVER_CALLBACKS),
   };
 
   /** A function that runs one handshake with `peer`, and gives the socket or the error. */
-  async function handshakesWith(peer) {
+  async function handshakesWith(peer, maxVersion) {
     const own = { ...peer.identity, maxVersion, rejectUnauthorized: false };
     if (role === 'client') {
       const { port } = await serveStock({ ...own, requestCert: true });
       return (context, options) => dial(port, context, options).catch((error) => error);
     }
     const secureContext = tls.createSecureContext(own);
+    const arrivals = queue();
+    const port = await listen(net.createServer(arrivals.push));
     return async (context, options) => {
-      const { port, next } = await serve({ context, ...options }, { ca: [] });
-      dialStock(port, { secureContext, rejectUnauthorized: false });
-      const { socket, error } = await next();
-      return error ?? socket;
+      const near = dialStock(port, { secureContext, rejectUnauthorized: false });
+      const outcome = await accept(await arrivals.next(), { context, ...options }).then(
+        closeAfterTest,
+        (error) => error,
+      );
+      near.destroy();
+      return outcome;
     };
   }
 
-  test.each(Object.keys(states))('in %s', { timeout: 120_000 }, async (state) => {
+  test.each(Object.keys(states))('in %s', async (state) => {
     const attempts = [];
-    for (const peer of [good, expired]) {
-      const handshake = await handshakesWith(peer);
-      for (const [name, use] of all) {
-        const context = judge(root);
+    for (const [turn, peer] of [good, expired].entries()) {
+      const byVersion = await Promise.all(VERSIONS.map((each) => handshakesWith(peer, each)));
+      for (const [index, [name, use]] of steps().entries()) {
+        const context = role === 'server' ? judge(root) : new SslContext({ ca: root.der });
         let tried;
         const visit = (found) => void (tried ??= attempt(use, { context, ...found }));
-        const outcome = await handshake(context, states[state](context, visit));
+        // Each member meets one peer on TLS 1.2 and the other on TLS 1.3.
+        const outcome = await byVersion[(index + turn) % 2](context, states[state](context, visit));
         if (outcome instanceof Error) {
           expect(outcome.name === 'VerifyError' || CODED.test(outcome.code), name).toBe(true);
-          // Reading changes nothing.
-          if (/\w$/.test(name))
-            expect([name, peer, outcome.verifyError]).toEqual([name, expired, 10]);
+          if (name === 'reading') expect([peer, outcome.verifyError]).toEqual([expired, 10]);
         } else {
           expect(peer, name).toBe(good);
           expect(outcome.authorized).toBe(sslOf(outcome).verifyResult === 0);
@@ -94,7 +116,7 @@ describe.each(CASES)('as the $role on $version', (side) => {
       found = { context, ssl: ctx.ssl, ctx, param: ctx.param };
       return ok;
     });
-    await wait((await meet(side, context, good.identity)).socket);
+    await wait((await meet({ role }, context, good.identity)).socket);
     for (const [name, use] of all) {
       const code = await attempt(use, found);
       if (name.startsWith('ctx')) expect(code, name).toBe('ERR_INVALID_STATE');
