@@ -90,6 +90,16 @@ function extensionsOf(options, keys, issuerKeys) {
   ];
 }
 
+/** CRL entries with serial numbers from 0x1000000 up. */
+function fillerEntries(count, revokedAt) {
+  const entry = sequence(integer(0x1000000), revokedAt);
+  const entries = Buffer.alloc(count * entry.length, entry);
+  for (let index = 0; index < count; index++) {
+    entries.writeUInt32BE(0x1000000 + index, index * entry.length + 4);
+  }
+  return entries;
+}
+
 /** A certificate and its key. Without an issuer it is self-signed. */
 export class Certificate {
   #x509;
@@ -142,13 +152,17 @@ export class Certificate {
     return this.issue(subject, { dns: ['localhost'], ip: ['127.0.0.1'], ...options });
   }
 
-  /** `revoked` holds certificates, or any { serial, extensions }. A null `nextUpdate` omits it. */
+  /**
+   * `revoked` holds certificates, or any { serial, extensions }, and `filler` adds that many more.
+   * A null `nextUpdate` omits it.
+   */
   crl(revoked = [], options = {}) {
     const { thisUpdate = days(-1), nextUpdate = days(7), number = 1, extensions = [] } = options;
     const revokedAt = der.time(thisUpdate);
     const entries = revoked.map(({ serial, extensions: own }) =>
       sequence(integer(serial), revokedAt, own && sequence(own)),
     );
+    if (options.filler) entries.push(fillerEntries(options.filler, revokedAt));
     const numbered = number !== null && extension('2.5.29.20', integer(number));
     const body = sequence(
       integer(1),

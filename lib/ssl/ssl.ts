@@ -109,9 +109,11 @@ export class Ssl {
     return native.connectionChain(internals.of(this).handle).map(toCertificate);
   }
 
-  /** The CAs that the server names in its request for a certificate, in RFC 2253 form. */
+  /** The CAs that the server names in its request for a certificate, in RFC 2253 form. Until close. */
   get clientCaList(): string[] {
-    const { handle, isServer, settings, hasStarted } = internals.of(this);
+    const connection = internals.of(this);
+    connection.checkOpen();
+    const { handle, isServer, settings, hasStarted } = connection;
     const sent = (): Buffer[] => (hasStarted ? native.connectionClientCaNames(handle) : []);
     const names = isServer ? settings.clientCas.map((ca) => native.certificateSubject(ca)) : sent();
     return names.map((name) => native.nameText(name, 'RFC2253'));
