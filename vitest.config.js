@@ -6,6 +6,7 @@ export default defineConfig({
     setupFiles: ['test/support/setup.js'],
     restoreMocks: true,
     unstubEnvs: true,
+    maxWorkers: '100%',
     execArgv: ['--expose-gc'],
     // Generous, for the sanitizers. No test passes or fails by its speed.
     testTimeout: 60_000,

@@ -64,7 +64,8 @@ describe.each(Object.entries(FORMS))('%s', (name, form) => {
     expect(trusting(root).verify(form(server.chain)).chain).toHaveLength(3);
   });
 
-  if (name === 'DER' || name === 'bare base64') return;
+  // These forms lose a comment, or break it off.
+  if (['DER', 'bare base64', 'text around the blocks'].includes(name)) return;
 
   test('never trusts a block that is commented out', () => {
     const warnings = captureWarnings();
