@@ -2,6 +2,7 @@
 #include <openssl/rand.h>
 
 #include <array>
+#include <string_view>
 
 #include "connection.h"
 #include "context.h"
@@ -21,6 +22,11 @@ NameStack SubjectsOf(const STACK_OF(X509)* certs) noexcept {
     std::ignore = name.release();
   }
   return names;
+}
+
+// By name, because OpenSSL 3.2 renumbered the states.
+bool HasReadFinished(const SSL* ssl) noexcept {
+  return std::string_view(SSL_state_string(ssl)) == "TRFIN";
 }
 
 bool ChecksCrls(const X509_STORE* store) noexcept {
@@ -195,7 +201,7 @@ void Connection::OnProgress(int where) noexcept {
   Enforce();
   // libssl reports no end of a post-handshake request. It leaves this state only if Finished was
   // good.
-  if (awaits_certificate_ && SSL_get_state(ssl_) == TLS_ST_SR_FINISHED) {
+  if (awaits_certificate_ && HasReadFinished(ssl_)) {
     awaits_certificate_ = false;
     Complete();
     Tell([](Napi::Env /*env*/, Napi::Value listener) { CallMethod(listener, "authenticated"); });
