@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, readdirSync, rmSync, statSync } from 'node:fs';
 import path from 'node:path';
-import { binOf, fail, nodePrefix, npm, prebuild, root, runNode } from './tools.js';
+import { binOf, fail, nodeHeaders, npm, prebuild, root, runNode } from './tools.js';
 
 /** When anything in `entry` last changed; 0 if there is nothing. */
 function lastChange(entry) {
@@ -21,8 +21,8 @@ function requireToolchain() {
   if (process.platform !== 'win32') {
     if (!works(process.env.CXX ?? 'c++')) missing.push('a C++17 compiler');
     if (!works('make') && !works('ninja')) missing.push('make or Ninja');
-    if (!existsSync(path.join(nodePrefix(), 'include', 'node', 'openssl', 'ssl.h'))) {
-      missing.push(`Node's headers with OpenSSL (looked in ${nodePrefix()}/include/node)`);
+    if (!existsSync(path.join(nodeHeaders(), 'openssl', 'ssl.h'))) {
+      missing.push(`Node's headers with OpenSSL (looked in ${nodeHeaders()})`);
     }
   }
   if (missing.length === 0) return;

@@ -36,17 +36,19 @@ export function runNode(args, options) {
 }
 
 /** The prefix whose include/node has the headers of Node and its OpenSSL. */
-export function nodePrefix() {
+function nodePrefix() {
   return process.env.npm_config_nodedir || path.dirname(path.dirname(process.execPath));
 }
 
+export const nodeHeaders = () => path.join(nodePrefix(), 'include', 'node');
+
 /** Builds the addon with cmake-js, into `directory`. */
-export function compile(directory, args = []) {
+export function compile(directory, args = [], command = 'build') {
   const addonApi = path.join(root, 'node_modules', 'node-addon-api');
   runNode(
     [
       binOf('cmake-js'),
-      'build',
+      command,
       '--log-level=warn',
       `--out=${directory}`,
       `--CDNODE_ADDON_API_DIR=${addonApi}`,

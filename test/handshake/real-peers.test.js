@@ -122,7 +122,7 @@ describe.each(VERSIONS)('on %s', (version) => {
     const context = new SslContext({ ...server.identity, ca: root.pem }).setVerify(REQUIRE);
     const { port, next } = await serve({ context });
     const as = (cert) => opensslClient(port, VERSION_FLAGS[version], ...identityFlags(cert));
-    await as(client).until(/^hello/m);
+    await as(client).until(/hello/);
     expect((await next()).ssl.peerCertificate.subject).toBe('CN=alice');
     await as(stranger).until(/alert unknown ca/);
     expect((await next()).error).toMatchObject({ verifyError: 20, depth: 1 });

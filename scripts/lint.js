@@ -1,0 +1,31 @@
+// Runs every linter and formatter. With --fix, only the formatters, which then rewrite the files.
+import { spawnSync } from 'node:child_process';
+import { availableParallelism } from 'node:os';
+import { binOf, compile, fail, nodeHeaders, run, runNode } from './tools.js';
+
+function llvmTool(name) {
+  const found = [`${name}-16`, name].find((each) => spawnSync(each, ['--version']).status === 0);
+  return found ?? fail(`Linting needs ${name} 16. On Debian: apt-get install ${name}-16`);
+}
+
+function sources(...patterns) {
+  const args = ['ls-files', '--cached', '--others', '--exclude-standard', ...patterns];
+  return run('git', args, { stdio: 'pipe' }).trim().split('\n');
+}
+
+const fix = process.argv.includes('--fix');
+const formatMode = fix ? ['-i'] : ['--dry-run', '--Werror'];
+runNode([binOf('prettier'), fix ? '--write' : '--check', '--log-level=warn', '.']);
+run(llvmTool('clang-format'), [...formatMode, ...sources('*.c', '*.cc', '*.h')]);
+
+if (!fix) {
+  runNode([binOf('typescript', 'tsc'), '--noEmit']);
+  runNode([binOf('eslint'), '--max-warnings=0', '.']);
+  run('shellcheck', ['.ci/run']);
+
+  const clangTidy = llvmTool('clang-tidy');
+  compile('build/lint', [], 'configure');
+  const parallel = ['-n1', `-P${availableParallelism()}`, clangTidy, '--quiet', '-p=build/lint'];
+  run('xargs', parallel, { input: sources('*.cc').join('\n'), stdio: ['pipe', 1, 2] });
+  run(clangTidy, ['--quiet', ...sources('*.c'), '--', `-I${nodeHeaders()}`]);
+}

@@ -1,0 +1,32 @@
+// Runs the tests on a build with AddressSanitizer and UndefinedBehaviorSanitizer. Linux only.
+// Arguments go to vitest.
+import { spawnSync } from 'node:child_process';
+import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import path from 'node:path';
+import { binOf, compile, fail, nodeHeaders, root, run } from './tools.js';
+
+const at = (...names) => path.join(root, 'build', 'sanitizers', ...names);
+
+compile(at('cmake'), ['--CDSANITIZE=ON']);
+// Where node-gyp-build looks, when told to look outside the package.
+cpSync(at('cmake/Release/openssl_verify.node'), at('package/build/Release/addon.node'));
+const leakCheck = ['test/support/leak-check.c', '-o', at('leak-check.node')];
+run('cc', ['-shared', '-fPIC', '-fsanitize=address', `-I${nodeHeaders()}`, ...leakCheck]);
+rmSync(at('reports'), { recursive: true, force: true });
+mkdirSync(at('reports'));
+
+const env = {
+  ...process.env,
+  LD_PRELOAD: run('c++', ['-print-file-name=libasan.so'], { stdio: 'pipe' }).trim(),
+  // Leaks are looked for after each test file, since Node does not free everything on exit.
+  ASAN_OPTIONS: `log_path=${at('reports/asan')}:leak_check_at_exit=0:quarantine_size_mb=64`,
+  UBSAN_OPTIONS: `log_path=${at('reports/ubsan')}:print_stacktrace=1`,
+  OPENSSL_VERIFY_PREBUILD: at('package'),
+  OPENSSL_VERIFY_LEAK_CHECK: at('leak-check.node'),
+};
+const vitest = [binOf('vitest'), 'run', '--reporter=dot', ...process.argv.slice(2)];
+const { status } = spawnSync(process.execPath, vitest, { cwd: root, stdio: 'inherit', env });
+
+const reports = readdirSync(at('reports')).map((name) => readFileSync(at('reports', name), 'utf8'));
+if (reports.length > 0) fail(reports.join('\n'));
+if (status !== 0) fail('The tests failed under the sanitizers');
