@@ -189,7 +189,7 @@ Napi::Value ClientCaNames(Napi::Env env, Connection* connection) {
 
 void ExportConnection(Napi::Object exports) {
   Connection::Register();
-  Napi::Object wants = Napi::Object::New(exports.Env());
+  const Napi::Object wants = Napi::Object::New(exports.Env());
   wants.Set("certVerify", +kCertVerify);
   wants.Set("clientCert", +kClientCert);
   wants.Set("status", +kStatus);

@@ -184,7 +184,7 @@ const char* VerifyErrorString(Napi::Env /*env*/, int error) {
 }  // namespace
 
 void ExportConstants(Napi::Object exports) {
-  Napi::Object constants = Napi::Object::New(exports.Env());
+  const Napi::Object constants = Napi::Object::New(exports.Env());
   for (const auto& [name, value] : kConstants) constants.Set(name, value);
   exports.Set("constants", constants);
   Export(exports, "verifyErrorString", VerifyErrorString);

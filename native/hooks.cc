@@ -220,7 +220,7 @@ void InstallHooks(X509_STORE* store) {
 }
 
 void ExportHooks(Napi::Object exports) {
-  Napi::Object bits = Napi::Object::New(exports.Env());
+  const Napi::Object bits = Napi::Object::New(exports.Env());
   for (size_t hook = 0; hook < kHookNames.size(); hook++) bits.Set(kHookNames.at(hook), 1 << hook);
   exports.Set("hookBits", bits);
 }

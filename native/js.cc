@@ -93,8 +93,8 @@ CrlStack From(Napi::Value value) {
 void Append(Napi::Array array, Napi::Value value) { array.Set(array.Length(), value); }
 
 Napi::Value ToBuffer(Napi::Env env, const unsigned char* data, size_t size) {
-  if (size == 0) return Napi::Buffer<unsigned char>::New(env, 0);
-  return Napi::Buffer<unsigned char>::Copy(env, data, size);
+  if (size == 0) return {env, Napi::Buffer<unsigned char>::New(env, 0)};
+  return {env, Napi::Buffer<unsigned char>::Copy(env, data, size)};
 }
 
 Napi::Value ToText(Napi::Env env, const char* text) {

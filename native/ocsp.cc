@@ -56,7 +56,7 @@ Napi::Value ReadStatus(Napi::Env env, OCSP_SINGLERESP* entry, int skew, int max_
   if (OCSP_check_validity(this_update, next_update, skew, max_age) != 1) {
     Throw("ERR_OCSP_STALE", "The OCSP response has expired, is too old or is not yet valid");
   }
-  Napi::Object result = Napi::Object::New(env);
+  const Napi::Object result = Napi::Object::New(env);
   result.Set("status", OCSP_cert_status_str(status));
   result.Set("thisUpdate", ToMilliseconds(env, this_update));
   result.Set("nextUpdate", ToMilliseconds(env, next_update));

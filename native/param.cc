@@ -21,11 +21,11 @@ X509_VERIFY_PARAM* From(Napi::Value value) {
 
 Napi::Value ReadParam(Napi::Env env, X509_VERIFY_PARAM* param) {
   const Napi::Array hosts = Napi::Array::New(env);
-  for (int index = 0; const char* host = X509_VERIFY_PARAM_get0_host(param, index); index++) {
-    Append(hosts, ToText(env, host));
+  for (int index = 0; X509_VERIFY_PARAM_get0_host(param, index) != nullptr; index++) {
+    Append(hosts, ToText(env, X509_VERIFY_PARAM_get0_host(param, index)));
   }
   const Memory<char> ip(X509_VERIFY_PARAM_get1_ip_asc(param));
-  Napi::Object fields = Napi::Object::New(env);
+  const Napi::Object fields = Napi::Object::New(env);
   fields.Set("flags", X509_VERIFY_PARAM_get_flags(param));
   fields.Set("seconds", X509_VERIFY_PARAM_get_time(param));
   fields.Set("depth", X509_VERIFY_PARAM_get_depth(param));

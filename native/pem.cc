@@ -24,7 +24,7 @@ Napi::Value ReadPem(Napi::Env env, Bytes text) {
     const Memory<char> label_owner(label);
     const Memory<char> headers_owner(headers);
     const Memory<unsigned char> der_owner(der);
-    Napi::Object block = Napi::Object::New(env);
+    const Napi::Object block = Napi::Object::New(env);
     block.Set("label", label);
     block.Set("hasHeaders", *headers != '\0');
     block.Set("der", ToBuffer(env, der, size));
@@ -42,7 +42,7 @@ Napi::Value UnpackPkcs7(Napi::Env env, Bytes der) {
   for (int index = 0; index < sk_X509_CRL_num(content->crl); index++) {
     Append(crls, ToDer(env, sk_X509_CRL_value(content->crl, index), i2d_X509_CRL));
   }
-  Napi::Object result = Napi::Object::New(env);
+  const Napi::Object result = Napi::Object::New(env);
   result.Set("certs", ToDer(env, content->cert));
   result.Set("crls", crls);
   return result;

@@ -81,7 +81,7 @@ Napi::Value PolicyTree(Napi::Env env, Frame* frame) {
     }
     Append(levels, oids);
   }
-  Napi::Object result = Napi::Object::New(env);
+  const Napi::Object result = Napi::Object::New(env);
   result.Set("explicitPolicy", X509_STORE_CTX_get_explicit_policy(frame->ctx()) != 0);
   result.Set("authorityPolicies", ToOids(env, X509_policy_tree_get0_policies(tree)));
   result.Set("userPolicies", ToOids(env, X509_policy_tree_get0_user_policies(tree)));

@@ -57,7 +57,7 @@ class Job {
 
   [[nodiscard]] Napi::Value Outcome(Napi::Env env) const {
     X509_STORE_CTX* ctx = ctx_.get();
-    Napi::Object outcome = Napi::Object::New(env);
+    const Napi::Object outcome = Napi::Object::New(env);
     outcome.Set("ok", ok_);
     outcome.Set("error", X509_STORE_CTX_get_error(ctx));
     outcome.Set("depth", X509_STORE_CTX_get_error_depth(ctx));
