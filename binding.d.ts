@@ -27,7 +27,6 @@ export interface ParamFields {
   hosts: string[];
   email: string | null;
   ip: string | null;
-  name: string | null;
   peername: string | null;
 }
 
@@ -191,7 +190,6 @@ export interface Binding {
   paramAddHost(param: ParamOwner, name: string): void;
   paramSetEmail(param: ParamOwner, address: string): void;
   paramSetIp(param: ParamOwner, address: string | Uint8Array): void;
-  paramSetName(param: ParamOwner, name: string): void;
   paramRead(param: ParamOwner): ParamFields;
   /** Whether a host name or an IP address is set. */
   paramNamesPeer(param: ParamOwner): boolean;

@@ -9,6 +9,11 @@ namespace {
 
 thread_local Connection* claimant = nullptr;
 
+// Unlike Reset, a destructor cannot throw.
+void Drop(Napi::ObjectReference& reference) noexcept {
+  const Napi::ObjectReference dropped(std::move(reference));
+}
+
 }  // namespace
 
 const SSL* SslOf(X509_STORE_CTX* ctx) noexcept {
@@ -92,7 +97,7 @@ void Connection::OnFree(void* /*ssl*/, void* value, CRYPTO_EX_DATA* /*data*/, in
                         long /*argl*/, void* /*argp*/) {
   if (auto* connection = static_cast<Connection*>(value)) {
     connection->ssl_ = nullptr;
-    connection->keep_alive_.Reset();
+    Drop(connection->keep_alive_);
   }
 }
 
@@ -121,7 +126,7 @@ bool Connection::Bind(SSL* ssl) noexcept {
 
 void Connection::Unbind() noexcept {
   if (ssl_ != nullptr) SSL_set_ex_data(std::exchange(ssl_, nullptr), Index(), nullptr);
-  keep_alive_.Reset();
+  Drop(keep_alive_);
 }
 
 SSL* Connection::ssl() const {

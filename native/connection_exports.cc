@@ -29,7 +29,8 @@ void Inherit(Napi::Env /*env*/, Connection* connection, X509_VERIFY_PARAM* param
 void KeepPeerNames(Napi::Env /*env*/, Connection* connection, X509_STORE* store) {
   X509_VERIFY_PARAM* from = X509_STORE_get0_param(store);
   X509_VERIFY_PARAM* to = connection->param();
-  for (int index = 0; const char* host = X509_VERIFY_PARAM_get0_host(from, index); index++) {
+  for (int index = 0; X509_VERIFY_PARAM_get0_host(from, index) != nullptr; index++) {
+    const char* host = X509_VERIFY_PARAM_get0_host(from, index);
     Check(X509_VERIFY_PARAM_add1_host(to, host, 0) == 1, "X509_VERIFY_PARAM_add1_host");
   }
   if (const Memory<char> ip{X509_VERIFY_PARAM_get1_ip_asc(from)}) {

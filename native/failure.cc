@@ -27,7 +27,7 @@ Napi::Value ToError(Napi::Env env, const Failure& failure) {
     return error;
   }
   const auto* factory = env.GetInstanceData<Napi::FunctionReference>();
-  Napi::Array stack = Napi::Array::New(env);
+  const Napi::Array stack = Napi::Array::New(env);
   for (const std::string& entry : failure.error_stack) Append(stack, Napi::String::New(env, entry));
   if (factory == nullptr) return Napi::Error::New(env, failure.message).Value();
   return CallFunction(

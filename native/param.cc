@@ -34,7 +34,6 @@ Napi::Value ReadParam(Napi::Env env, X509_VERIFY_PARAM* param) {
   fields.Set("hosts", hosts);
   fields.Set("email", ToText(env, X509_VERIFY_PARAM_get0_email(param)));
   fields.Set("ip", ToText(env, ip.get()));
-  fields.Set("name", ToText(env, X509_VERIFY_PARAM_get0_name(param)));
   fields.Set("peername", ToText(env, X509_VERIFY_PARAM_get0_peername(param)));
   return fields;
 }
@@ -128,10 +127,6 @@ void SetIp(Napi::Env /*env*/, Param* param, Napi::Value address) {
   Check(X509_VERIFY_PARAM_set1_ip(param, bytes.data, bytes.size) == 1, "X509_VERIFY_PARAM_set1_ip");
 }
 
-void SetName(Napi::Env /*env*/, Param* param, const std::string& name) {
-  Check(X509_VERIFY_PARAM_set1_name(param, name.c_str()) == 1, "X509_VERIFY_PARAM_set1_name");
-}
-
 bool NamesPeer(Napi::Env /*env*/, Param* param) {
   return X509_VERIFY_PARAM_get0_host(param, 0) != nullptr ||
          Memory<char>(X509_VERIFY_PARAM_get1_ip_asc(param)) != nullptr;
@@ -156,7 +151,6 @@ void ExportParam(Napi::Object exports) {
   Export(exports, "paramAddHost", SetText<X509_VERIFY_PARAM_add1_host>);
   Export(exports, "paramSetEmail", SetText<X509_VERIFY_PARAM_set1_email>);
   Export(exports, "paramSetIp", SetIp);
-  Export(exports, "paramSetName", SetName);
   Export(exports, "paramRead", ReadParam);
   Export(exports, "paramNamesPeer", NamesPeer);
 }

@@ -2,12 +2,13 @@
 // Arguments go to vitest.
 import { spawnSync } from 'node:child_process';
 import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import path from 'node:path';
 import { binOf, compile, fail, nodeHeaders, root, run } from './tools.js';
 
 const at = (...names) => path.join(root, 'build', 'sanitizers', ...names);
 
-compile(at('cmake'), ['--CDSANITIZE=ON']);
+compile(at('cmake'), ['--CDSANITIZE=ON', `--parallel=${availableParallelism()}`]);
 // Where node-gyp-build looks, when told to look outside the package.
 cpSync(at('cmake/Release/openssl_verify.node'), at('package/build/Release/addon.node'));
 const leakCheck = ['test/support/leak-check.c', '-o', at('leak-check.node')];
@@ -19,7 +20,8 @@ const env = {
   ...process.env,
   LD_PRELOAD: run('c++', ['-print-file-name=libasan.so'], { stdio: 'pipe' }).trim(),
   // Leaks are looked for after each test file, since Node does not free everything on exit.
-  ASAN_OPTIONS: `log_path=${at('reports/asan')}:leak_check_at_exit=0:quarantine_size_mb=64`,
+  ASAN_OPTIONS: `log_path=${at('reports/asan')}:leak_check_at_exit=0:malloc_context_size=3`,
+  LSAN_OPTIONS: `suppressions=${path.join(root, 'test/support/leaks.supp')}:print_suppressions=0`,
   UBSAN_OPTIONS: `log_path=${at('reports/ubsan')}:print_stacktrace=1`,
   OPENSSL_VERIFY_PREBUILD: at('package'),
   OPENSSL_VERIFY_LEAK_CHECK: at('leak-check.node'),

@@ -21,6 +21,8 @@ export interface ParamState {
   history: string;
   /** 0 if unset. OpenSSL 3.0 has no getter for it. */
   purpose: number;
+  /** Kept here, because `X509_VERIFY_PARAM_free` would leak it. */
+  name?: string;
   /** Throws if the owner can no longer be changed. */
   readonly checkMutable?: () => void;
 }
@@ -194,7 +196,12 @@ export class VerifyParam {
 
   /** A label. It has no effect on verification. */
   setName(name: string): this {
-    return change(this, 'paramSetName', () => checkText('name', name));
+    const state = paramInternals.of(this);
+    const label = checkText('name', name);
+    fields(this);
+    state.checkMutable?.();
+    state.name = label;
+    return this;
   }
 
   get flags(): number {
@@ -220,7 +227,9 @@ export class VerifyParam {
   }
 
   get name(): string | null {
-    return fields(this).name;
+    // Throws, like every getter, for the parameters of a verification that has ended.
+    fields(this);
+    return paramInternals.of(this).name ?? null;
   }
 
   /** The name in the certificate that matched, on `StoreContext.param` and `Ssl.param`. */

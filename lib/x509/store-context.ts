@@ -48,6 +48,7 @@ interface Loan {
   readonly lender: Lender;
   readonly frame: Frame;
   readonly role: Role;
+  param?: VerifyParam;
 }
 
 const internals = new Internals<StoreContext, Loan>('StoreContext');
@@ -140,7 +141,8 @@ export class StoreContext {
 
   /** The parameters of this verification alone, after inheritance. */
   get param(): VerifyParam {
-    return toParam(newParamState(loanOf(this).frame));
+    const loan = loanOf(this);
+    return (loan.param ??= toParam(newParamState(loan.frame)));
   }
 
   /** Null outside a handshake. */
