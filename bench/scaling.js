@@ -1,0 +1,83 @@
+// How cost grows at 1, 10 and 100 times the size. Every figure is in milliseconds.
+import assert from 'node:assert/strict';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { constants, readCertificates, rehash, X509Name, X509Store } from 'openssl-verify';
+import { newKeys, newRoot } from '../scripts/pki.js';
+import { collectGarbage, median, milliseconds } from './measure.js';
+
+const scratch = mkdtempSync(path.join(os.tmpdir(), 'openssl-verify-'));
+process.on('exit', () => rmSync(scratch, { recursive: true }));
+const keys = newKeys();
+const roots = Array.from({ length: 10_000 }, (_, index) => newRoot(`Root ${index}`, { keys }));
+const [root] = roots;
+const leaf = root.issue('leaf').der;
+
+async function typical(times, work) {
+  const all = [];
+  for (let count = 0; count < times; count++) all.push(await milliseconds(work));
+  return median(all);
+}
+
+const show = (time) => time.toFixed(time < 10 ? 2 : 0);
+
+async function report(title, load) {
+  const runs = [];
+  for (let run = 0; run < 3; run++) {
+    await collectGarbage();
+    let store;
+    const verify = () => assert(store.verify(leaf).ok);
+    const loading = await milliseconds(() => (store = load(new X509Store())));
+    runs.push([loading, await milliseconds(verify), await typical(21, verify)]);
+  }
+  const [loading, first, later] = [0, 1, 2].map((at) => show(median(runs.map((run) => run[at]))));
+  console.log(`${title}: load ${loading}, first verification ${first}, later ones ${later}`);
+}
+
+for (const count of [100, 1000, 10_000]) {
+  const certs = path.join(scratch, String(count));
+  const pems = roots.slice(0, count).map(({ pem }) => pem);
+  mkdirSync(certs);
+  for (const [index, pem] of pems.entries()) writeFileSync(path.join(certs, `${index}.pem`), pem);
+  rehash(certs);
+  writeFileSync(`${certs}.pem`, pems.join(''));
+  await report(`${count} CAs in a directory`, (store) => store.loadPath(certs));
+  await report(`${count} CAs in a file`, (store) => store.loadFile(`${certs}.pem`));
+}
+
+for (const filler of [10_000, 100_000, 1_000_000]) {
+  const { der } = root.crl([], { filler });
+  await report(`${filler} CRL entries`, (store) => {
+    store.param.setFlags(constants.X509_V_FLAG_CRL_CHECK);
+    return store.addCerts(root.der).addCrls(der);
+  });
+}
+
+// What would show a parser of ours going back over its input.
+const AWKWARD = [
+  '-',
+  '-----BEGIN ',
+  '-----BEGIN CERTIFICATE-----\n',
+  '#',
+  '# \\n',
+  '%0A',
+  '\\',
+  ' ',
+];
+const AWKWARD_NAMES = ['CN=a,', 'CN=a+', 'CN="', '/CN=\\', 'CN=  ', 'a', '1.'];
+
+async function slowest(read, units, size) {
+  const times = [];
+  for (const unit of units) {
+    const text = unit.repeat(size / unit.length);
+    times.push(await typical(5, () => assert.throws(() => read(`${text}\\`), { code: /^ERR_/ })));
+  }
+  return show(Math.max(...times));
+}
+
+for (const size of [10_000, 100_000, 1_000_000]) {
+  const pem = await slowest(readCertificates, AWKWARD, size);
+  const name = await slowest((text) => new X509Name(`${text},,`), AWKWARD_NAMES, size / 20);
+  console.log(`Refusing ${size} awkward bytes as PEM: ${pem}, and ${size / 20} as a name: ${name}`);
+}
