@@ -72,6 +72,14 @@ describe.each(VERSIONS)('the name check on %s', (maxVersion) => {
   });
 });
 
+test('takes the name from a socket that it is given', async () => {
+  const { port } = await serveStock(elsewhere.identity);
+  const lookup = (_host, _options, answer) => setImmediate(answer, null, HOST, 4);
+  const plain = net.connect({ host: 'other.test', port, lookup, autoSelectFamily: false });
+  const socket = closeAfterTest(await connect({ socket: plain, context: trusting() }));
+  expect(sslOf(socket).param.peername).toBe('other.test');
+});
+
 test('gives a real TLSSocket, whose own methods work', async () => {
   const { port } = await serveStock({ ...server.identity, ALPNProtocols: ['b'] });
   const socket = await dial(port, trusting(), { ALPNProtocols: ['a', 'b'] });
