@@ -12,6 +12,9 @@ export type StoreHandle = Handle<'X509_STORE'>;
 export type ContextHandle = Handle<'SSL_CTX'>;
 export type ConnectionHandle = Handle<'SSL'>;
 
+/** The DER of a certificate, as a Latin-1 string. */
+export type CertDer = string;
+
 /** Names the X509_STORE_CTX of a running callback. Using it later throws. */
 export type Frame = number;
 
@@ -54,35 +57,35 @@ export interface PolicyTreeFields {
   levels: string[][];
 }
 
-export interface VerifyRequest {
-  leaf: Uint8Array;
-  leafHasTrust: boolean;
-  untrusted: readonly CertHandle[];
-  crls: readonly CrlHandle[];
-  param: ParamOwner | null;
+export type VerifyRequest = readonly [
+  leaf: Uint8Array,
+  leafHasTrust: boolean,
+  untrusted: readonly CertHandle[],
+  crls: readonly CrlHandle[],
+  param: ParamOwner | null,
   /** 0 if `param` sets none. */
-  purpose: number;
-}
+  purpose: number,
+];
 
-export interface VerifyOutcome {
-  ok: boolean;
-  error: number;
-  depth: number;
-  chain: Buffer[];
-  peername: string | null;
+export type VerifyOutcome = readonly [
+  ok: boolean,
+  error: number,
+  depth: number,
+  chain: CertDer[],
+  peername: string | null,
   /** Only if the verification failed. */
-  param: ParamFields | null;
-}
+  param: ParamFields | null,
+];
 
 /** The steps of a verification. A throw, or an answer of another type, makes it fail. */
 export interface VerificationHooks {
   verify(frame: Frame, ok: number): boolean | undefined;
   certVerify(frame: Frame): boolean | undefined;
-  getIssuer(frame: Frame, cert: Buffer): CertHandle[] | undefined;
-  checkIssued(frame: Frame, certAndIssuer: [Buffer, Buffer]): boolean | undefined;
+  getIssuer(frame: Frame, cert: CertDer): CertHandle[] | undefined;
+  checkIssued(frame: Frame, certAndIssuer: [CertDer, CertDer]): boolean | undefined;
   checkRevocation(frame: Frame): boolean | undefined;
   checkCrl(frame: Frame, crl: CrlHandle): boolean | undefined;
-  certCrl(frame: Frame, crlAndCert: [CrlHandle, Buffer]): boolean | undefined;
+  certCrl(frame: Frame, crlAndCert: [CrlHandle, CertDer]): boolean | undefined;
   checkPolicy(frame: Frame): boolean | undefined;
   lookupCerts(frame: Frame, name: Buffer): CertHandle[] | undefined;
   lookupCrls(frame: Frame, name: Buffer): CrlHandle[] | undefined;
@@ -136,10 +139,10 @@ export interface Binding {
 
   /** Null if OpenSSL refuses the text. */
   readPem(text: Uint8Array): PemBlock[] | null;
-  unpackPkcs7(der: Uint8Array): { certs: Buffer[]; crls: Buffer[] };
+  unpackPkcs7(der: Uint8Array): { certs: CertDer[]; crls: Buffer[] };
 
   certificateParse(der: Uint8Array, withTrust: boolean): CertHandle;
-  certificateDer(cert: CertHandle): Buffer;
+  certificateDer(cert: CertHandle): CertDer;
   certificateSubject(cert: CertHandle): Buffer;
   certificateIssuer(cert: CertHandle): Buffer;
   certificateCaIssuers(cert: CertHandle): string[];
@@ -207,12 +210,12 @@ export interface Binding {
 
   frameError(frame: Frame): number;
   frameErrorDepth(frame: Frame): number;
-  frameCert(frame: Frame): Buffer;
-  frameCurrentCert(frame: Frame): Buffer | null;
-  frameCurrentIssuer(frame: Frame): Buffer | null;
+  frameCert(frame: Frame): CertDer;
+  frameCurrentCert(frame: Frame): CertDer | null;
+  frameCurrentIssuer(frame: Frame): CertDer | null;
   frameCurrentCrl(frame: Frame): CrlHandle | null;
-  frameChain(frame: Frame): Buffer[];
-  frameUntrusted(frame: Frame): Buffer[];
+  frameChain(frame: Frame): CertDer[];
+  frameUntrusted(frame: Frame): CertDer[];
   frameIsCrlPath(frame: Frame): boolean;
   framePolicyTree(frame: Frame): PolicyTreeFields | null;
   frameSetError(frame: Frame, error: number): void;
@@ -276,8 +279,8 @@ export interface Binding {
   connectionMode(connection: ConnectionHandle): number;
   connectionVerifyResult(connection: ConnectionHandle): number;
   connectionHasPeer(connection: ConnectionHandle): boolean;
-  connectionPeer(connection: ConnectionHandle): Buffer | null;
-  connectionChain(connection: ConnectionHandle): Buffer[];
+  connectionPeer(connection: ConnectionHandle): CertDer | null;
+  connectionChain(connection: ConnectionHandle): CertDer[];
   connectionServername(connection: ConnectionHandle): Buffer | null;
   connectionClientCaNames(connection: ConnectionHandle): Buffer[];
 }

@@ -17,6 +17,9 @@ export function allFlags(prefix: string): number {
 
 const errorCodes = new Map(family('X509_V_ERR_').map(([name, value]) => [value, name]));
 errorCodes.set(constants.X509_V_OK, 'OK');
+const errorStrings = new Map(
+  [...errorCodes.keys()].map((error) => [error, native.verifyErrorString(error)]),
+);
 
 /** The name of an `X509_V_ERR_*` number without that prefix, as Node uses it in `error.code`. */
 export function verifyErrorCode(error: number): string {
@@ -29,5 +32,5 @@ export function verifyErrorCode(error: number): string {
  * @see {@link https://docs.openssl.org/3.0/man3/X509_STORE_CTX_get_error/ X509_verify_cert_error_string}
  */
 export function verifyErrorString(error: number): string {
-  return native.verifyErrorString(checkCount('error', error));
+  return errorStrings.get(error) ?? native.verifyErrorString(checkCount('error', error));
 }

@@ -1,12 +1,37 @@
 import { invalidType } from './arguments.js';
 import { codedError } from './errors.js';
 
+interface PrivateField<State> {
+  add(target: object, state: State): void;
+  read(target: object): State | undefined;
+}
+
+/** A base class that makes its subclass put its fields on an existing object. */
+const Existing = function (target: object) {
+  return target;
+} as unknown as new (target: object) => object;
+
+// Not a WeakMap, whose entries cost each callback and each connection time and memory.
+function newPrivateField<State>(): PrivateField<State> {
+  return class Field extends Existing {
+    #state: State | undefined;
+
+    static add(target: object, state: State): void {
+      new Field(target).#state = state;
+    }
+
+    static read(target: object): State | undefined {
+      return #state in target ? target.#state : undefined;
+    }
+  };
+}
+
 /**
- * The state behind the instances of a public class. Unlike `#private` fields, it can be shared
+ * The state behind the instances of a public class. Unlike their own `#private` fields, it can be shared
  * between our modules, and a wrong `this` gets a coded error.
  */
 export class Internals<Owner extends object, State> {
-  readonly #states = new WeakMap<object, State>();
+  readonly #field = newPrivateField<State>();
   readonly #className: string;
 
   constructor(className: string) {
@@ -14,7 +39,7 @@ export class Internals<Owner extends object, State> {
   }
 
   set(owner: Owner, state: State): Owner {
-    this.#states.set(owner, state);
+    this.#field.add(owner, state);
     return owner;
   }
 
@@ -24,11 +49,11 @@ export class Internals<Owner extends object, State> {
   }
 
   find(value: unknown): State | undefined {
-    return this.#states.get(value as object);
+    return typeof value === 'object' && value !== null ? this.#field.read(value) : undefined;
   }
 
   of(self: Owner): State {
-    const state = this.#states.get(self);
+    const state = this.find(self);
     if (state !== undefined) return state;
     const message = `"this" must be an instance of ${this.#className}`;
     throw codedError('ERR_INVALID_THIS', message, undefined, TypeError);

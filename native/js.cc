@@ -118,7 +118,17 @@ Napi::Value ToMilliseconds(Napi::Env env, const ASN1_TIME* time) {
   return Napi::Number::New(env, (days * 86400.0 + seconds) * 1000);
 }
 
-Napi::Value ToDer(Napi::Env env, const X509* cert) { return ToDer(env, cert, i2d_X509); }
+Napi::Value ToDer(Napi::Env env, const X509* cert) {
+  if (cert == nullptr) return env.Null();
+  unsigned char* der = nullptr;
+  const int size = i2d_X509(cert, &der);
+  const Memory<unsigned char> owner(der);
+  napi_value text = nullptr;
+  Check(size > 0 && napi_create_string_latin1(env, reinterpret_cast<const char*>(der), size,
+                                              &text) == napi_ok,
+        "i2d_X509");
+  return {env, text};
+}
 
 Napi::Value ToDer(Napi::Env env, const STACK_OF(X509)* certs) {
   const Napi::Array list = Napi::Array::New(env);

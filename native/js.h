@@ -91,6 +91,7 @@ Napi::Value ToDer(Napi::Env env, const T* object, int (*encode)(const T*, unsign
   Check(size > 0, "i2d");
   return ToBuffer(env, der, size);
 }
+// As a Latin-1 string, which costs far less than a Buffer and can be the key of a cache.
 Napi::Value ToDer(Napi::Env env, const X509* cert);
 Napi::Value ToDer(Napi::Env env, const STACK_OF(X509)* certs);
 

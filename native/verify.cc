@@ -22,25 +22,28 @@ ParamPtr Inherit(const X509_VERIFY_PARAM* own, const X509_STORE* store) {
   return param;
 }
 
+// Requests and outcomes are tuples, since looking up names shows in the time of a verification.
+enum Request : uint32_t { kLeaf, kLeafHasTrust, kUntrusted, kCrls, kParam, kPurpose };
+
 class Job {
  public:
   // Copies all that it needs, so that JavaScript may change the arguments while it runs.
-  Job(X509_STORE* store, Napi::Object request)
-      : with_trust_(From<bool>(request.Get("leafHasTrust"))),
+  Job(X509_STORE* store, Napi::Array request)
+      : with_trust_(From<bool>(request.Get(kLeafHasTrust))),
         ctx_(Checked(X509_STORE_CTX_new(), "X509_STORE_CTX_new")) {
-    const auto leaf = From<Bytes>(request.Get("leaf"));
+    const auto leaf = From<Bytes>(request.Get(kLeaf));
     leaf_der_.assign(leaf.data, leaf.data + leaf.size);
     X509_STORE_CTX* ctx = ctx_.get();
     Check(X509_STORE_CTX_init(ctx, store, nullptr, nullptr) == 1, "X509_STORE_CTX_init");
     X509_STORE_CTX_set_verify_cb(ctx, OnVerify);
     verifier_ = Checked(Verifier::Attach(ctx, nullptr), "X509_STORE_CTX_set_ex_data");
-    verifier_->AddUntrusted(ctx, From<CertStack>(request.Get("untrusted")));
-    verifier_->AddCrls(ctx, From<CrlStack>(request.Get("crls")));
-    if (const Napi::Value param = request.Get("param"); !param.IsNull()) {
+    verifier_->AddUntrusted(ctx, From<CertStack>(request.Get(kUntrusted)));
+    verifier_->AddCrls(ctx, From<CrlStack>(request.Get(kCrls)));
+    if (const Napi::Value param = request.Get(kParam); !param.IsNull()) {
       X509_STORE_CTX_set0_param(ctx, Inherit(From<X509_VERIFY_PARAM*>(param), store).release());
     }
     // A purpose implies a trust setting, which OpenSSL derives only in this call.
-    if (const int purpose = From<int>(request.Get("purpose")); purpose != 0) {
+    if (const int purpose = From<int>(request.Get(kPurpose)); purpose != 0) {
       Check(X509_STORE_CTX_set_purpose(ctx, purpose) == 1, "X509_STORE_CTX_set_purpose");
     }
   }
@@ -57,14 +60,14 @@ class Job {
 
   [[nodiscard]] Napi::Value Outcome(Napi::Env env) const {
     X509_STORE_CTX* ctx = ctx_.get();
-    const Napi::Object outcome = Napi::Object::New(env);
-    outcome.Set("ok", ok_);
-    outcome.Set("error", X509_STORE_CTX_get_error(ctx));
-    outcome.Set("depth", X509_STORE_CTX_get_error_depth(ctx));
-    outcome.Set("chain", ToDer(env, X509_STORE_CTX_get0_chain(ctx)));
     X509_VERIFY_PARAM* param = X509_STORE_CTX_get0_param(ctx);
-    outcome.Set("peername", ToText(env, X509_VERIFY_PARAM_get0_peername(param)));
-    outcome.Set("param", ok_ ? env.Null() : ReadParam(env, param));
+    const Napi::Array outcome = Napi::Array::New(env);
+    Append(outcome, Napi::Boolean::New(env, ok_));
+    Append(outcome, Napi::Number::New(env, X509_STORE_CTX_get_error(ctx)));
+    Append(outcome, Napi::Number::New(env, X509_STORE_CTX_get_error_depth(ctx)));
+    Append(outcome, ToDer(env, X509_STORE_CTX_get0_chain(ctx)));
+    Append(outcome, ToText(env, X509_VERIFY_PARAM_get0_peername(param)));
+    Append(outcome, ok_ ? env.Null() : ReadParam(env, param));
     return outcome;
   }
 
@@ -91,7 +94,7 @@ class Job {
 
 class PoolJob : public Napi::AsyncWorker {
  public:
-  PoolJob(Napi::Env env, X509_STORE* store, Napi::Object request)
+  PoolJob(Napi::Env env, X509_STORE* store, Napi::Array request)
       : Napi::AsyncWorker(env, "openssl-verify:verifyAsync"),
         job_(store, request),
         result_(Napi::Promise::Deferred::New(env)) {}
@@ -129,14 +132,14 @@ class PoolJob : public Napi::AsyncWorker {
   std::optional<Failure> failure_;
 };
 
-Napi::Value Verify(Napi::Env env, X509_STORE* store, Napi::Value request, Napi::Value listener) {
-  Job job(store, request.ToObject());
+Napi::Value Verify(Napi::Env env, X509_STORE* store, Napi::Array request, Napi::Value listener) {
+  Job job(store, request);
   job.Run(listener);
   return job.Outcome(env);
 }
 
-Napi::Value VerifyAsync(Napi::Env env, X509_STORE* store, Napi::Value request) {
-  auto job = std::make_unique<PoolJob>(env, store, request.ToObject());
+Napi::Value VerifyAsync(Napi::Env env, X509_STORE* store, Napi::Array request) {
+  auto job = std::make_unique<PoolJob>(env, store, request);
   job->Queue();
   // An AsyncWorker deletes itself when it is done.
   return job.release()->promise();

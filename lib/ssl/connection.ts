@@ -1,6 +1,5 @@
 // The state behind an Ssl: its settings, its session, and why it failed.
 import { AsyncResource } from 'node:async_hooks';
-import { hash, randomBytes } from 'node:crypto';
 import type { ConnectionHandle } from '../../binding.js';
 import { constants } from '../constants.js';
 import { codedError, messageOf, warn } from '../errors.js';
@@ -11,12 +10,12 @@ import { type Refusal, toVerifyError } from '../x509/verify-error.js';
 import type { ContextState } from './context-state.js';
 import { Handshake } from './handshake.js';
 import type { PostHandshakeRequest } from './post-handshake.js';
+import { bindingOf, type SessionBinding, unboundId } from './session-binding.js';
 import { revise, type Settings } from './settings.js';
 import { type Ssl, toSsl } from './ssl.js';
 import type { Transport } from './transport.js';
 
 const { SSL_VERIFY_NONE, SSL_VERIFY_PEER, SSL_VERIFY_POST_HANDSHAKE } = constants;
-const SESSION_ID_BYTES = 32;
 
 export function closedError(): Error {
   return codedError('ERR_SOCKET_CLOSED', 'The connection is closed');
@@ -41,8 +40,8 @@ export class Connection implements Host {
   readonly #resource = new AsyncResource('openssl-verify:Ssl');
   #ssl: Ssl | undefined;
   #param: VerifyParam | undefined;
-  /** What the session is bound to; undefined until the handshake starts. */
-  #binding: string | undefined;
+  /** What the session is bound to: undefined until the handshake starts, and null for nothing. */
+  #binding: SessionBinding | null | undefined;
   #failure: Error | undefined;
   #wasDestroyedInCallback = false;
   #isRetained = false;
@@ -126,17 +125,17 @@ export class Connection implements Host {
     if (settings.postHandshakeAuth && !this.isServer)
       native.connectionEnablePostHandshakeAuth(handle);
     this.#configure();
-    this.#binding = this.#describe();
-    native.connectionResumeOnly(handle, hash('sha256', this.#binding, 'buffer'));
+    this.#binding = bindingOf(this.#describe());
+    native.connectionResumeOnly(handle, this.#binding.id);
   }
 
   /** A session that was made under changing settings is bound to nothing. */
   stampSession(): void {
-    if (this.#binding !== this.#describe()) {
-      this.#binding = '';
-      native.connectionStampSession(this.handle, randomBytes(SESSION_ID_BYTES));
+    if (this.#binding?.description !== this.#describe()) {
+      this.#binding = null;
+      native.connectionStampSession(this.handle, unboundId());
     } else if (!this.isServer) {
-      native.connectionStampSession(this.handle, hash('sha256', this.#binding, 'buffer'));
+      native.connectionStampSession(this.handle, this.#binding.id);
     }
   }
 

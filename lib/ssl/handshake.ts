@@ -1,5 +1,5 @@
 // What a connection does at each point where libssl calls back.
-import type { ConnectionListener, Frame } from '../../binding.js';
+import type { CertDer, ConnectionListener, Frame } from '../../binding.js';
 import { disregard, invalidType, isThenable, returnedBoolean } from '../arguments.js';
 import { constants } from '../constants.js';
 import { codedError, invalidState, messageOf } from '../errors.js';
@@ -224,7 +224,7 @@ export class Handshake implements ConnectionListener {
 }
 
 /** A cert verify callback may refuse before any chain is built. */
-function chainOf(frame: Frame): Buffer[] {
+function chainOf(frame: Frame): CertDer[] {
   const chain = native.frameChain(frame);
   return chain.length > 0 ? chain : [native.frameCert(frame)];
 }

@@ -1,5 +1,5 @@
 import { X509Certificate } from 'node:crypto';
-import type { CertHandle } from '../../binding.js';
+import type { CertDer, CertHandle } from '../../binding.js';
 import { LruMap } from '../lru-map.js';
 import { native } from '../native.js';
 
@@ -7,36 +7,33 @@ import { native } from '../native.js';
 // The caches are keyed by the whole encoding, and hold no verdict.
 const CACHED_BYTES = 256 * 1024;
 
-function cached<T>(
-  parse: (der: Buffer) => T,
-  isIntact: (parsed: T, der: Buffer) => boolean = () => true,
-): (der: Buffer) => T {
-  const cache = new LruMap<string, T>(CACHED_BYTES);
-  return (der) => {
-    const key = der.toString('latin1');
-    let parsed = cache.get(key);
-    if (parsed === undefined || !isIntact(parsed, der)) {
-      parsed = parse(der);
-      cache.set(key, parsed, der.length);
-    }
-    return parsed;
-  };
-}
+const certificates = new LruMap<CertDer, { cert: X509Certificate; bytes: Buffer }>(CACHED_BYTES);
+const handles = new LruMap<CertDer, CertHandle>(CACHED_BYTES);
 
-// Node tries PEM first, and would find a PEM block that the certificate carries in an extension.
-export const toCertificate: (der: Buffer) => X509Certificate = cached(
-  (der) =>
-    new X509Certificate(
-      `-----BEGIN CERTIFICATE-----\n${der.toString('base64')}\n-----END CERTIFICATE-----\n`,
-    ),
+export const bytesOf = (der: CertDer): Buffer => Buffer.from(der, 'latin1');
+
+export function toCertificate(der: CertDer): X509Certificate {
+  const known = certificates.get(der);
   // Node gives every reader of `raw` the same buffer, and one of them may have written to it.
-  (cert, der) => cert.raw.equals(der),
-);
-
-export function toCertificateOrNull(der: Buffer | null): X509Certificate | null {
-  return der && toCertificate(der);
+  if (known?.cert.raw.equals(known.bytes)) return known.cert;
+  const bytes = bytesOf(der);
+  // Node tries PEM first, and would find a PEM block that the certificate carries in an extension.
+  const cert = new X509Certificate(
+    `-----BEGIN CERTIFICATE-----\n${bytes.toString('base64')}\n-----END CERTIFICATE-----\n`,
+  );
+  certificates.set(der, { cert, bytes }, der.length);
+  return cert;
 }
 
-export const toHandle: (der: Buffer) => CertHandle = cached((der) =>
-  native.certificateParse(der, false),
-);
+export function toCertificateOrNull(der: CertDer | null): X509Certificate | null {
+  return der === null ? null : toCertificate(der);
+}
+
+export function toHandle(bytes: Buffer): CertHandle {
+  const der = bytes.toString('latin1');
+  const known = handles.get(der);
+  if (known !== undefined) return known;
+  const handle = native.certificateParse(bytes, false);
+  handles.set(der, handle, der.length);
+  return handle;
+}

@@ -2,6 +2,7 @@
 import { messageOf } from '../errors.js';
 import { native } from '../native.js';
 import { type Block, CERTIFICATE, CRL, malformed, PKCS7 } from './block.js';
+import { bytesOf } from './certificate.js';
 import { derBlocks, looksLikeDer } from './der.js';
 import { MAX_BLOCKS, MAX_INPUT_BYTES, overLimit } from './limits.js';
 import { openSslBlocks, tolerantBlocks } from './pem.js';
@@ -32,7 +33,7 @@ function unpack(bundle: Block): Block[] {
     const { certs, crls } = native.unpackPkcs7(bundle.der);
     if (certs.length + crls.length === 0) return [{ ...bundle, kind: 'an empty PKCS#7 bundle' }];
     return [
-      ...certs.map((der) => ({ ...bundle, kind: CERTIFICATE, der })),
+      ...certs.map((der) => ({ ...bundle, kind: CERTIFICATE, der: bytesOf(der) })),
       ...crls.map((der) => ({ ...bundle, kind: CRL, der })),
     ];
   } catch (cause) {

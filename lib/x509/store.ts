@@ -55,15 +55,15 @@ function prepare(trust: Trust, certs: Certs, options: VerifyOptions): Job {
   return {
     leaf,
     callback: checkCallback('callback', callback ?? trust.verifyCallback),
-    request: {
+    request: [
       // Unparsed, so that verifyAsync does that work on the thread pool too.
-      leaf: leaf.der,
-      leafHasTrust: leaf.kind === TRUSTED_CERTIFICATE,
-      untrusted: parseChain([...rest, ...offered], 'untrusted'),
-      crls: crls === undefined ? [] : readCrlHandles(crls, 'crls'),
-      param: paramState?.owner ?? null,
-      purpose: paramState ? paramState.purpose || trust.paramState.purpose : 0,
-    },
+      leaf.der,
+      leaf.kind === TRUSTED_CERTIFICATE,
+      parseChain([...rest, ...offered], 'untrusted'),
+      crls === undefined ? [] : readCrlHandles(crls, 'crls'),
+      paramState?.owner ?? null,
+      paramState ? paramState.purpose || trust.paramState.purpose : 0,
+    ],
   };
 }
 

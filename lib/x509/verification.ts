@@ -1,6 +1,6 @@
 // The JavaScript side of one verification, in a handshake or outside one.
 import type { X509Certificate } from 'node:crypto';
-import type { CertHandle, CrlHandle, Frame, VerificationListener } from '../../binding.js';
+import type { CertDer, CertHandle, CrlHandle, Frame, VerificationListener } from '../../binding.js';
 import { invalidReturn, isThenable, returnedBoolean } from '../arguments.js';
 import { constants } from '../constants.js';
 import { native } from '../native.js';
@@ -119,7 +119,7 @@ export class Verification implements VerificationListener, Lender {
     );
   }
 
-  getIssuer(frame: Frame, cert: Buffer): CertHandle[] | undefined {
+  getIssuer(frame: Frame, cert: CertDer): CertHandle[] | undefined {
     return this.#findCerts(frame, 'getIssuer', (ctx, adopt) => {
       const builtin = builtinOf(frame, (found: CertHandle | null) => found && adopt(found));
       return this.#hooks.getIssuer?.(ctx, toCertificate(cert), builtin);
@@ -149,7 +149,7 @@ export class Verification implements VerificationListener, Lender {
     });
   }
 
-  checkIssued(frame: Frame, [cert, issuer]: [Buffer, Buffer]): boolean | undefined {
+  checkIssued(frame: Frame, [cert, issuer]: [CertDer, CertDer]): boolean | undefined {
     return this.#check(frame, 'checkIssued', (ctx, builtin) =>
       this.#hooks.checkIssued?.(ctx, toCertificate(cert), toCertificate(issuer), builtin),
     );
@@ -167,7 +167,7 @@ export class Verification implements VerificationListener, Lender {
     );
   }
 
-  certCrl(frame: Frame, [crl, cert]: [CrlHandle, Buffer]): boolean | undefined {
+  certCrl(frame: Frame, [crl, cert]: [CrlHandle, CertDer]): boolean | undefined {
     return this.#check(frame, 'certCrl', (ctx, builtin) =>
       this.#hooks.certCrl?.(ctx, toCrl(crl), toCertificate(cert), builtin),
     );
@@ -215,16 +215,16 @@ export class Verification implements VerificationListener, Lender {
     callback: (ctx: StoreContext, adopt: (handle: CertHandle) => X509Certificate) => unknown,
   ): CertHandle[] | undefined {
     // An X509Certificate has no trust settings, so one from the store goes back as the original.
-    const originals: { der: Buffer; handle: CertHandle }[] = [];
+    const originals = new Map<CertDer, CertHandle>();
     const adopt = (handle: CertHandle): X509Certificate => {
       const der = native.certificateDer(handle);
-      originals.push({ der, handle });
+      if (!originals.has(der)) originals.set(der, handle);
       return toCertificate(der);
     };
     return this.#call(frame, 'step', (ctx) => {
       const found = checkFound(hook, callback(ctx, adopt));
       return readBlocks(found, `The result of ${hook}`, WANT_CERTS).map(
-        (block) => originals.find(({ der }) => der.equals(block.der))?.handle ?? parseCert(block),
+        (block) => originals.get(block.der.toString('latin1')) ?? parseCert(block),
       );
     });
   }

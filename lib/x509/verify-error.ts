@@ -1,5 +1,5 @@
 import type { X509Certificate } from 'node:crypto';
-import type { ParamFields } from '../../binding.js';
+import type { CertDer, ParamFields } from '../../binding.js';
 import { checkOptions } from '../arguments.js';
 import { verifyErrorCode, verifyErrorString } from '../constants.js';
 import { messageOf } from '../errors.js';
@@ -63,7 +63,7 @@ export class VerifyError extends Error {
 export interface Refusal {
   readonly error: number;
   readonly depth: number;
-  readonly chain: readonly Buffer[];
+  readonly chain: readonly CertDer[];
   readonly param: ParamFields | null;
   readonly directories: readonly string[];
   readonly reason: ErrorOptions | undefined;

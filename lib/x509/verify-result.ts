@@ -38,13 +38,13 @@ class Result implements VerifyResult {
   readonly errorString: string;
   readonly peername: string | null;
 
-  constructor(outcome: VerifyOutcome, refusal: Refusal) {
-    this.ok = outcome.ok;
-    this.error = outcome.error;
-    this.errorDepth = outcome.depth;
-    this.errorCode = verifyErrorCode(outcome.error);
-    this.errorString = verifyErrorString(outcome.error);
-    this.peername = outcome.peername;
+  constructor(ok: boolean, peername: string | null, refusal: Refusal) {
+    this.ok = ok;
+    this.error = refusal.error;
+    this.errorDepth = refusal.depth;
+    this.errorCode = verifyErrorCode(refusal.error);
+    this.errorString = verifyErrorString(refusal.error);
+    this.peername = peername;
     internals.set(this, { refusal });
   }
 
@@ -64,6 +64,6 @@ export function toResult(
   directories: readonly string[],
   reason?: ErrorOptions,
 ): VerifyResult {
-  const { error, depth, chain, param } = outcome;
-  return new Result(outcome, { error, depth, chain, param, directories, reason });
+  const [ok, error, depth, chain, peername, param] = outcome;
+  return new Result(ok, peername, { error, depth, chain, param, directories, reason });
 }
