@@ -6,16 +6,19 @@ import { constants } from '../constants.js';
 import { codedError, invalidState } from '../errors.js';
 import { contextInternals, type ContextState } from '../ssl/context-state.js';
 import { watchUntilHandover } from './hand-over.js';
-import { DEFAULT_HANDSHAKE_TIMEOUT, type Socket } from './link.js';
+import { DEFAULT_HANDSHAKE_TIMEOUT, linkOf, type Socket } from './link.js';
 import { ServerLink } from './server-link.js';
 import { checkServerOptions, type ServerOptions } from './server-options.js';
 
 /** A tls.Server keeps its options as properties. */
 type Server = tls.Server & tls.TlsOptions & { [ATTACHED]?: true };
+type StandIn = Server & { [OWNER]: AttachedLink };
 type Listener = (this: tls.Server, stream: Duplex) => void;
 
 // Registered, so that another copy of this package sees it too.
 const ATTACHED = Symbol.for('openssl-verify.attached');
+
+const OWNER = Symbol('openssl-verify link');
 
 let plainServer: Server | undefined;
 
@@ -65,9 +68,10 @@ class AttachedLink extends ServerLink {
 
   /** Node's listener makes the socket, for a stand-in that shows us its events before the user. */
   open(nodeListener: Listener, stream: Duplex): void {
-    const standIn = Object.create(this.#server) as Server;
+    const standIn = Object.create(this.#server) as StandIn;
+    standIn[OWNER] = this;
     standIn.requestCert = standIn.rejectUnauthorized = false;
-    standIn.emit = (event: string, ...args: unknown[]) => this.#onServerEvent(event, args);
+    standIn.emit = AttachedLink.#emitThroughLink;
     this.claim(() => {
       nodeListener.call(standIn, stream);
     });
@@ -83,6 +87,15 @@ class AttachedLink extends ServerLink {
     super.useContext(context);
     this.#hasOwnIdentity ||= context.node.hasIdentity;
   }
+
+  // These two are shared, since a closure would stay in memory for as long as each connection.
+  static #emitThroughLink = function (this: StandIn, event: string, ...args: unknown[]): boolean {
+    return this[OWNER].#onServerEvent(event, args);
+  };
+
+  static #republishVerdict = function (this: Socket): void {
+    (linkOf(this) as AttachedLink).publishVerdict(this);
+  };
 
   #onServerEvent(event: string, args: unknown[]): boolean {
     if (event === 'secureConnection') {
@@ -108,9 +121,7 @@ class AttachedLink extends ServerLink {
     this.review(socket, () => {
       handOver();
       // On a renegotiation Node's own listener, which comes first, resets the verdict.
-      socket.on('secure', () => {
-        this.publishVerdict(socket);
-      });
+      socket.on('secure', AttachedLink.#republishVerdict);
       this.#server.emit('secureConnection', socket);
     });
   }

@@ -57,9 +57,7 @@ export class Connection implements Host {
       owner: this.handle,
       history: '',
       purpose: 0,
-      checkMutable: () => {
-        this.checkOpen();
-      },
+      connection: this,
     };
     this.inherit(context);
   }

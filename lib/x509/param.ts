@@ -24,7 +24,7 @@ export interface ParamState {
   /** Kept here, because `X509_VERIFY_PARAM_free` would leak it. */
   name?: string;
   /** Throws if the owner can no longer be changed. */
-  readonly checkMutable?: () => void;
+  readonly connection?: { checkOpen(): void };
 }
 
 const VERIFY_FLAGS = allFlags('X509_V_FLAG_');
@@ -85,7 +85,7 @@ function change<Self extends VerifyParam, Name extends Setter>(
 ): Self {
   const state = paramInternals.of(self);
   const value = check();
-  state.checkMutable?.();
+  state.connection?.checkOpen();
   (native[setter] as (owner: ParamOwner, value: unknown) => void)(state.owner, value);
   state.history = extendHistory(state.history, setter, value);
   return self;
@@ -199,7 +199,7 @@ export class VerifyParam {
     const state = paramInternals.of(this);
     const label = checkText('name', name);
     fields(this);
-    state.checkMutable?.();
+    state.connection?.checkOpen();
     state.name = label;
     return this;
   }
