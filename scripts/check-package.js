@@ -1,6 +1,14 @@
 // Installs the package outside the checkout, as users get it, and runs the README's example.
 import assert from 'node:assert/strict';
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -34,8 +42,8 @@ function checkTypes(cwd) {
   runNode([binOf('typescript', 'tsc'), ...flags, 'types.mts'], { cwd });
 }
 
-function checkBinary() {
-  const file = path.join(root, `prebuilds/linux-${process.arch}/openssl-verify.glibc.node`);
+function checkBinary(platform) {
+  const file = path.join(root, 'prebuilds', platform, 'openssl-verify.glibc.node');
   const read = (...flags) => run('readelf', ['--wide', ...flags, file], { stdio: 'pipe' });
   assert.doesNotMatch(read('--dynamic'), /libssl|libcrypto/);
   const defined = read('--dyn-syms').match(/(?<=(?:GLOBAL|WEAK) +\w+ +\d+ )\S+/g);
@@ -60,5 +68,7 @@ assert.deepEqual(
   [],
 );
 checkTypes(cwd);
-if (process.platform === 'linux') checkBinary();
+for (const platform of readdirSync(path.join(root, 'prebuilds'))) {
+  if (platform.startsWith('linux-')) checkBinary(platform);
+}
 await install('git', `git+${pathToFileURL(root).href}`);
