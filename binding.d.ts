@@ -122,6 +122,8 @@ export interface ConnectionListener {
   status(response: Buffer | null): void;
   /** The client has answered a post-handshake request, and its Finished message is good. */
   authenticated(): void;
+  /** A renegotiation has ended. Node may report that only after more data. */
+  renegotiated(): void;
 }
 
 export interface Binding {
@@ -252,7 +254,7 @@ export interface Binding {
     securityLevel: number,
     wants: number,
   ): void;
-  /** The next SSL that this thread creates, or starts a handshake on, becomes the connection's. */
+  /** The next SSL that this thread creates becomes the connection's. */
   connectionClaim(connection: ConnectionHandle): void;
   /** Returns whether the connection has an SSL. */
   connectionEndClaim(connection: ConnectionHandle): boolean;
@@ -275,7 +277,10 @@ export interface Binding {
   connectionSetSigalgs(connection: ConnectionHandle, list: string): void;
   connectionSetGroups(connection: ConnectionHandle, list: string): void;
   connectionIsOpen(connection: ConnectionHandle): boolean;
-  connectionIsEstablished(connection: ConnectionHandle): boolean;
+  /** False unless `finished` is the last Finished message that its SSL sent. */
+  connectionIsEstablished(connection: ConnectionHandle, finished: Uint8Array): boolean;
+  /** The security level and signature algorithms in force. */
+  connectionStrength(connection: ConnectionHandle): string;
   connectionMode(connection: ConnectionHandle): number;
   connectionVerifyResult(connection: ConnectionHandle): number;
   connectionHasPeer(connection: ConnectionHandle): boolean;

@@ -20,6 +20,7 @@ export { rehash } from './x509/rehash.js';
 export { describeStep, formatStep, type VerifyStep } from './x509/step.js';
 export {
   type CertVerifyCallback,
+  type CrlSource,
   type PolicyTree,
   StoreContext,
   type VerifyCallback,

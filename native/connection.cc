@@ -59,7 +59,7 @@ void Connection::OnNew(void* ssl, void* /*value*/, CRYPTO_EX_DATA* /*data*/, int
                        long /*argl*/, void* /*argp*/) {
   const Context* expected = Context::TakeExpected();
   if (claimant != nullptr) {
-    AdoptIfClaimed(static_cast<SSL*>(ssl));
+    std::exchange(claimant, nullptr)->Bind(static_cast<SSL*>(ssl));
   } else if (expected != nullptr) {
     AdoptBare(static_cast<SSL*>(ssl), expected);
   }
@@ -109,15 +109,8 @@ bool Connection::EndClaim() noexcept {
   return ssl_ != nullptr;
 }
 
-void Connection::AdoptIfClaimed(SSL* ssl) noexcept {
-  Connection* connection = std::exchange(claimant, nullptr);
-  if (connection != nullptr && connection->ssl_ != ssl) connection->Bind(ssl);
-}
-
 bool Connection::Bind(SSL* ssl) noexcept {
-  Connection* previous = Of(ssl);
-  if (started_ || (previous != nullptr && previous->started_)) return false;
-  if (previous != nullptr) previous->Unbind();
+  if (started_) return false;
   Unbind();
   if (SSL_set_ex_data(ssl, Index(), this) != 1) return false;
   ssl_ = ssl;

@@ -54,7 +54,7 @@ class Connection : Pinned {
   static Connection* Of(const SSL* ssl) noexcept;
   // As Of, but first corrects what SSL_new had to guess about a bare secureContext.
   static Connection* Confirm(SSL* ssl) noexcept;
-  // The next SSL that this thread creates, or starts a handshake on, becomes ours.
+  // The next SSL that this thread creates becomes ours.
   void Claim() noexcept;
   bool EndClaim() noexcept;
   // Keeps an SSL that Node may let go of during a callback, until libssl is done with it.
@@ -95,7 +95,6 @@ class Connection : Pinned {
   static void OnFree(void* ssl, void* value, CRYPTO_EX_DATA* data, int index, long argl,
                      void* argp);
   static int Index() noexcept;
-  static void AdoptIfClaimed(SSL* ssl) noexcept;
   static void AdoptBare(SSL* ssl, const Context* context) noexcept;
   bool Bind(SSL* ssl) noexcept;
   void Unbind() noexcept;

@@ -1,4 +1,5 @@
 // The functions through which JavaScript configures and reads a Connection.
+#include <array>
 #include <cstring>
 
 #include "connection.h"
@@ -36,6 +37,18 @@ void KeepPeerNames(Napi::Env /*env*/, Connection* connection, X509_STORE* store)
   if (const Memory<char> ip{X509_VERIFY_PARAM_get1_ip_asc(from)}) {
     Check(X509_VERIFY_PARAM_set1_ip_asc(to, ip.get()) == 1, "X509_VERIFY_PARAM_set1_ip_asc");
   }
+}
+
+bool IsEstablished(Napi::Env /*env*/, Connection* connection, Bytes finished) {
+  if (!connection->established() || !connection->is_open()) return false;
+  std::array<unsigned char, EVP_MAX_MD_SIZE> own{};
+  const size_t size = SSL_get_finished(connection->ssl(), own.data(), own.size());
+  return size > 0 && size <= own.size() && size == static_cast<size_t>(finished.size) &&
+         CRYPTO_memcmp(own.data(), finished.data, size) == 0;
+}
+
+std::string Strength(Napi::Env /*env*/, Connection* connection) {
+  return std::to_string(SSL_get_security_level(connection->ssl())) + connection->settings().sigalgs;
 }
 
 void Configure(Napi::Env /*env*/, Connection* connection, Context* context, int mode,
@@ -210,7 +223,8 @@ void ExportConnection(Napi::Object exports) {
   Export(exports, "connectionResume", Call<&Connection::Resume>);
   Export(exports, "connectionRequestCertificate", Call<&Connection::RequestCertificate>);
   Export(exports, "connectionIsOpen", Call<&Connection::is_open>);
-  Export(exports, "connectionIsEstablished", Call<&Connection::established>);
+  Export(exports, "connectionIsEstablished", IsEstablished);
+  Export(exports, "connectionStrength", Strength);
   Export(exports, "connectionMode", Call<&Connection::mode>);
   Export(exports, "connectionHoldInput", HoldInput);
   Export(exports, "connectionEnablePostHandshakeAuth", EnablePostHandshakeAuth);

@@ -154,7 +154,6 @@ void Connection::RequestCertificate() {
 }
 
 bool Connection::OnVersion(SSL* ssl, int version) noexcept {
-  AdoptIfClaimed(ssl);
   Connection* connection = Confirm(ssl);
   if (connection == nullptr || connection->greeted_) return true;
   if (!std::exchange(connection->started_, true)) GuardHandshake(ssl);
@@ -192,7 +191,13 @@ void Connection::Greet() noexcept {
 
 void Connection::OnProgress(int where) noexcept {
   if ((where & SSL_CB_HANDSHAKE_START) != 0 && established_) Renegotiate();
-  if ((where & SSL_CB_HANDSHAKE_DONE) != 0 && SSL_renegotiate_pending(ssl_) == 0) Complete();
+  if ((where & SSL_CB_HANDSHAKE_DONE) != 0 && SSL_renegotiate_pending(ssl_) == 0) {
+    const bool is_renegotiation = established_;
+    Complete();
+    if (is_renegotiation) {
+      Tell([](Napi::Env /*env*/, Napi::Value listener) { CallMethod(listener, "renegotiated"); });
+    }
+  }
   // With an empty queue, Node 20 would pass the SSL that it no longer has to SSL_get_error.
   if ((where & SSL_CB_EXIT) != 0 && aborted_ && retained_ != nullptr) {
     ERR_raise(ERR_LIB_SSL, SSL_R_PROTOCOL_IS_SHUTDOWN);

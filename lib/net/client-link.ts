@@ -17,6 +17,7 @@ import {
   emit,
   handshakeTimeoutError,
   Link,
+  linkOf,
   runSetup,
   type Socket,
 } from './link.js';
@@ -64,6 +65,12 @@ export class ClientLink extends Link implements Transport {
     return this.connection.context.version !== this.#contextVersion;
   }
 
+  /** Node makes a new SSL here for each further address that it tries. */
+  static #wrapHandle = function (this: Socket, ...args: unknown[]): unknown {
+    const wrap = (tls.TLSSocket.prototype as Socket)._wrapHandle;
+    return (linkOf(this) as ClientLink).claim(() => wrap.apply(this, args));
+  };
+
   greet(): void {
     this.#overlay?.overlay(this.connection.handle);
     this.#overlay = undefined;
@@ -71,10 +78,6 @@ export class ClientLink extends Link implements Transport {
 
   override onEvent(socket: Socket, event: string | symbol, args: unknown[]): boolean {
     switch (event) {
-      case 'connect':
-        // Node makes a new SSL for each address that it tries, and starts the handshake from here.
-        if (this.connection.hasStarted) break;
-        return this.claim(() => emit(socket, event, args));
       case 'secure':
         return this.#onSecure(socket);
       case 'secureConnect':
@@ -104,6 +107,7 @@ export class ClientLink extends Link implements Transport {
       checkServerIdentity: acceptAnyName,
     };
     const socket = this.adopt(this.claim(() => tls.connect(nodeOptions)));
+    socket._wrapHandle = ClientLink.#wrapHandle;
     if (signal) addAbortSignal(signal, socket);
     this.#timer = setTimeout(() => socket.destroy(handshakeTimeoutError()), handshakeTimeout);
     return socket;

@@ -18,11 +18,14 @@ export interface Socket extends tls.TLSSocket {
   [LINK]?: Link;
   _handle: { reading: boolean; readStart(): void; readStop(): void; newSessionDone(): void } | null;
   _tlsOptions: { handshakeTimeout?: number };
+  _wrapHandle: (...args: unknown[]) => unknown;
   _releaseControl(): void;
   secureConnecting: boolean;
   servername: string | false | null;
   server: unknown;
 }
+
+const NO_MESSAGE = new Uint8Array();
 
 export const DEFAULT_HANDSHAKE_TIMEOUT = 120_000;
 
@@ -136,7 +139,11 @@ export abstract class Link {
 
   /** Destroys the socket unless the handshake that Node reports went through our checks. */
   protected confirmHandshake(socket: Socket): boolean {
-    if (native.connectionIsEstablished(this.connection.handle)) {
+    // Its Finished message shows that the SSL that we watched is this socket's.
+    if (
+      socket.destroyed ||
+      native.connectionIsEstablished(this.connection.handle, socket.getFinished() ?? NO_MESSAGE)
+    ) {
       this.publishVerdict(socket);
       return !socket.destroyed;
     }

@@ -26,6 +26,9 @@ export abstract class ServerLink extends Link implements Transport {
   readonly #options: ServerOptions;
   /** Set while `authorize` has yet to answer. A client can renegotiate in the meantime. */
   #review: { waits: Waits; timer: NodeJS.Timeout; onAdmitted: (() => void)[] } | undefined;
+  /** Whether a handshake has ended that `authorize` has not been asked about. */
+  #owesReview = false;
+  #holdsInput = false;
 
   constructor(stream: Duplex, options: ServerOptions) {
     super(stream);
@@ -46,11 +49,19 @@ export abstract class ServerLink extends Link implements Transport {
     runSetup(() => connection.enter(() => setup(connection.ssl, this.#stream)));
   }
 
+  renegotiated(): void {
+    if (this.socket) this.publishVerdict(this.socket);
+    if (this.#options.authorize === undefined) return;
+    this.#owesReview = true;
+    // Not needed for the first handshake, when nobody reads and the stream holds the data.
+    this.#holdsInput = true;
+    native.connectionHoldInput(this.connection.handle, true);
+  }
+
   reauthenticated(admitted: () => void): void {
     const { socket } = this;
     if (socket === undefined) return;
-    this.publishVerdict(socket);
-    if (this.#options.authorize) native.connectionHoldInput(this.connection.handle, true);
+    this.renegotiated();
     // We are inside libssl here.
     setImmediate(() => {
       this.review(socket, admitted);
@@ -62,7 +73,7 @@ export abstract class ServerLink extends Link implements Transport {
       this.review(socket, () => emit(socket, event, args));
       return true;
     }
-    if (event === 'end' && this.isAdmitted && this.#review) {
+    if (event === 'end' && this.isAdmitted && this.#holdsInput) {
       // The input that we hold is lost, which must not pass for a clean end.
       socket.destroy(hangUpError());
       return true;
@@ -77,6 +88,7 @@ export abstract class ServerLink extends Link implements Transport {
 
   /** Judges the handshake that has just ended. Either `admitted` runs, or the socket closes. */
   protected review(socket: Socket, admitted: () => void): void {
+    this.#owesReview = false;
     if (!this.confirmHandshake(socket) || !this.#confirmServerName(socket)) return;
     const { authorize } = this.#options;
     let answer: unknown;
@@ -119,8 +131,6 @@ export abstract class ServerLink extends Link implements Transport {
   }
 
   #await(socket: Socket, answer: PromiseLike<unknown>, admitted: () => void): void {
-    // Before admission nobody reads, and the stream's own buffer holds the data.
-    if (this.isAdmitted) native.connectionHoldInput(this.connection.handle, true);
     this.#review ??= {
       waits: new Waits(),
       timer: setTimeout(() => socket.destroy(handshakeTimeoutError()), this.patience),
@@ -142,13 +152,13 @@ export abstract class ServerLink extends Link implements Transport {
     if (!this.#isYes(socket, answer) || socket.destroyed) return;
     const waiting = this.#review?.onAdmitted ?? [];
     if (admitted) waiting.push(admitted);
-    if (this.#review?.waits.isEmpty === false) return;
+    if (this.#owesReview || this.#review?.waits.isEmpty === false) return;
     this.#endReview();
     if (!this.isAdmitted && socket.readableEnded) {
       socket.destroy(hangUpError());
       return;
     }
-    if (this.isAdmitted && this.#options.authorize) this.#releaseInput();
+    if (this.#holdsInput) this.#releaseInput();
     this.isAdmitted = true;
     for (const proceed of waiting) proceed();
   }
@@ -172,6 +182,7 @@ export abstract class ServerLink extends Link implements Transport {
   }
 
   #releaseInput(): void {
+    this.#holdsInput = false;
     native.connectionHoldInput(this.connection.handle, false);
     setImmediate(() => {
       this.drive();

@@ -1,3 +1,4 @@
+import type { X509Certificate } from 'node:crypto';
 import { checkBoolean, checkOptions, invalidValue } from '../arguments.js';
 import {
   constants,
@@ -7,12 +8,12 @@ import {
   type StoreContext,
   type VerifyCallback,
 } from '../core.js';
-import { LruMap } from '../lru-map.js';
 import type { CertVerifyPolicy } from './compose.js';
 import { configured } from './configured.js';
 import { FETCH_OPTIONS, Fetcher, type FetchOptions, type Resource } from './fetcher.js';
 import { cannotWaitFor, type Haul, Hauls } from './haul.js';
 import { descendsFromLast } from './links.js';
+import { NO_ANCHOR_ERRORS } from './trust-errors.js';
 
 export interface CrlFetchOptions extends FetchOptions {
   /** Whether a certificate with no current CRL is refused (`hard`) or passes. Unset, `hard`. */
@@ -22,7 +23,6 @@ export interface CrlFetchOptions extends FetchOptions {
 }
 
 const HOUR = 3_600_000;
-const REMEMBERED_ISSUERS = 1000;
 
 const CRLS: Resource<Crl> = {
   maxBytes: 16 * 1024 * 1024,
@@ -49,77 +49,82 @@ interface Need {
   readonly error: number;
 }
 
+/** One attempt at a verification. */
 class CrlCheck {
   readonly #fetcher: Fetcher<Crl>;
-  readonly #hauls: Hauls<Crl>;
+  readonly #haul: Haul<Crl>;
   readonly #isSoft: boolean;
-  /** By a leaf's issuer, the addresses in the CA certificates of its last verified chain. */
-  readonly #caUris = new LruMap<string, string[]>(REMEMBERED_ISSUERS);
+  readonly #needs: Need[] = [];
+  #isAnchored = true;
 
-  constructor(options: FetchOptions, isSoft: boolean) {
-    this.#fetcher = new Fetcher(CRLS, options);
-    this.#hauls = new Hauls(this.#fetcher);
+  constructor(fetcher: Fetcher<Crl>, haul: Haul<Crl>, isSoft: boolean) {
+    this.#fetcher = fetcher;
+    this.#haul = haul;
     this.#isSoft = isSoft;
   }
 
   run(ctx: StoreContext, next: () => boolean): boolean {
-    const haul = this.#hauls.of(ctx);
-    const { cert } = ctx;
-    // Not the addresses in whatever else the peer sent, or it could choose the CRLs that judge it.
-    const known = [...crlUris(cert), ...(this.#caUris.get(cert.issuer) ?? [])];
-    ctx.addCrls([haul.items, known.flatMap((uri) => this.#fetcher.cached(uri) ?? [])]);
-    const needs: Need[] = [];
-    ctx.verifyCallback = this.#intercept(ctx.verifyCallback, haul, needs);
-    // OpenSSL checks signatures after CRLs, so only now is an address known to come from a CA.
-    if (!next()) return false;
-    this.#caUris.set(cert.issuer, ctx.chain.slice(1).flatMap(crlUris));
-
-    const [need] = needs;
-    if (need === undefined) return true;
-    const fetching = Promise.all(needs.map(({ uri }) => haul.fetch(uri)));
+    // For each certificate only what it names itself, or a CA could choose the CRL that judges it.
+    ctx.addCrls((cert) => this.#crlsFor(cert));
+    const delegate = ctx.verifyCallback ?? ((preverifyOk) => preverifyOk);
+    ctx.verifyCallback = (preverifyOk, step) => this.#judge(preverifyOk, step, delegate);
+    // OpenSSL checks signatures after CRLs, so until then an address may come from anyone.
+    if (!next()) {
+      // A stale or forged CRL that lists the peer must not lock it out for good.
+      const isRevoked = ctx.error === constants.X509_V_ERR_CERT_REVOKED;
+      if (isRevoked && this.#needs.length > 0 && descendsFromLast(ctx.chain)) void this.#fetch();
+      return false;
+    }
+    if (this.#needs.length === 0) return true;
+    const fetching = this.#fetch();
     if (ctx.ssl?.canRetryVerify) {
       ctx.ssl.retryVerify(fetching);
       return false;
     }
-    if (this.#isSoft) return true;
+    const need = this.#needs.find(({ error }) => !this.#tolerates(error));
+    if (need === undefined) return true;
     ctx.errorDepth = need.depth;
     return ctx.reject(need.error, cannotWaitFor(need.uri));
   }
 
-  #intercept(callback: VerifyCallback | null, haul: Haul<Crl>, needs: Need[]): VerifyCallback {
-    const delegate = callback ?? ((preverifyOk) => preverifyOk);
-    return (preverifyOk, ctx) => {
-      const { currentCert: cert, error, errorDepth: depth } = ctx;
-      if (preverifyOk || cert === null || ctx.isCrlPath) return delegate(preverifyOk, ctx);
-      const uris = crlUris(cert);
-      if (!NO_CURRENT_CRL.includes(error)) {
-        // A forged or unusable CRL must not stay in the cache, and lock the peer out.
-        const isAboutCrl = ctx.currentCrl !== null && error !== constants.X509_V_ERR_CERT_REVOKED;
-        if (isAboutCrl) this.#forgetIfSigned(ctx, uris);
-        return delegate(false, ctx);
-      }
-      if (isAnchor(ctx)) return ctx.waive();
-      if (needs.some((need) => need.depth === depth)) return ctx.waive();
-      this.#forgetIfSigned(ctx, uris);
-      const uri = haul.choose(uris, needs.length);
-      if (uri !== undefined) needs.push({ uri, depth, error });
-      if (uri !== undefined || this.#isSoft) return ctx.waive();
-      const answer = delegate(false, ctx) as unknown;
-      if (answer !== false || haul.failure === undefined) return answer as boolean;
-      return ctx.reject(error, haul.failure);
-    };
+  #crlsFor(cert: X509Certificate): Crl[] {
+    return crlUris(cert).flatMap((uri) => {
+      const own = this.#haul.found.get(uri) ?? [];
+      const cached = this.#fetcher.cached(uri);
+      if (own.length > 0 || cached === undefined) return own;
+      // OpenSSL sees for itself that a CRL is stale, unless it has no next update.
+      return cached.items.filter((crl) => Date.now() < cached.expiry || crl.nextUpdate !== null);
+    });
   }
 
-  /** Anyone can make a certificate that names an address, and so could empty the cache. */
-  #forgetIfSigned({ chain, errorDepth }: StoreContext, uris: readonly string[]): void {
-    if (!descendsFromLast(chain.slice(errorDepth))) return;
-    for (const uri of uris) this.#fetcher.forget(uri);
-  }
-}
+  #judge(preverifyOk: boolean, ctx: StoreContext, delegate: VerifyCallback): boolean {
+    if (preverifyOk || ctx.isCrlPath) return delegate(preverifyOk, ctx);
+    const { currentCert: cert, error, errorDepth: depth } = ctx;
+    if (NO_ANCHOR_ERRORS.includes(error)) this.#isAnchored = false;
+    const isMissing = NO_CURRENT_CRL.includes(error);
+    const isUnusable = ctx.currentCrl !== null && error !== constants.X509_V_ERR_CERT_REVOKED;
+    if (cert === null || !(isMissing || isUnusable)) return delegate(false, ctx);
+    // No CRL speaks for the anchor, though X509_V_FLAG_CRL_CHECK_ALL asks for one.
+    if (isMissing && this.#isAnchored && depth === ctx.chain.length - 1) return ctx.waive();
 
-/** No CRL speaks for the top of a chain, though `X509_V_FLAG_CRL_CHECK_ALL` asks for one. */
-function isAnchor({ chain, errorDepth }: StoreContext): boolean {
-  return errorDepth === chain.length - 1;
+    const planned = this.#needs.find((need) => need.depth === depth)?.uri;
+    const uri = planned ?? this.#haul.choose(crlUris(cert), this.#needs.length);
+    if (uri !== undefined) this.#needs.push({ uri, depth, error });
+    if (uri !== undefined || this.#tolerates(error)) return ctx.waive();
+    const answer = delegate(false, ctx) as unknown;
+    if (answer !== false || this.#haul.failure === undefined) return answer as boolean;
+    return ctx.reject(error, this.#haul.failure);
+  }
+
+  #tolerates(error: number): boolean {
+    return this.#isSoft && NO_CURRENT_CRL.includes(error) && !this.#haul.isRationed;
+  }
+
+  #fetch(): Promise<unknown> {
+    return Promise.all(
+      this.#needs.map(({ uri }) => this.#haul.keep(uri, this.#fetcher.refresh(uri))),
+    );
+  }
 }
 
 /**
@@ -131,9 +136,10 @@ export function fetchCrls(options: CrlFetchOptions = {}): CertVerifyPolicy {
   const { failure = 'hard', leafOnly = false } = options;
   if (!['hard', 'soft'].includes(failure)) throw invalidValue('failure', 'hard or soft', failure);
   const wholeChain = checkBoolean('leafOnly', leafOnly) ? 0 : constants.X509_V_FLAG_CRL_CHECK_ALL;
-  const check = new CrlCheck(options, failure === 'soft');
+  const fetcher = new Fetcher(CRLS, options);
+  const hauls = new Hauls(fetcher);
   return configured(['fetchCrls', options], (ctx, next = () => ctx.verifyCert()) => {
     ctx.param.setFlags(constants.X509_V_FLAG_CRL_CHECK | wholeChain);
-    return check.run(ctx, next);
+    return new CrlCheck(fetcher, hauls.of(ctx), failure === 'soft').run(ctx, next);
   });
 }

@@ -73,15 +73,23 @@ async function allowedAddresses(url: URL, rules: DownloadRules): Promise<readonl
   throw codedError('ERR_FETCH_ADDRESS', `the address ${refused} is not allowed`);
 }
 
-async function readBody({ body }: FetchResponse, maxBytes: number): Promise<Buffer> {
-  const chunks: Uint8Array[] = [];
+async function readBody(
+  { body }: FetchResponse,
+  limit: number,
+  signal: AbortSignal,
+): Promise<Buffer> {
+  // One buffer, since a list of tiny chunks would weigh a hundred times their size.
+  let bytes = Buffer.alloc(0);
   let size = 0;
   for await (const chunk of body ?? []) {
-    size += chunk.length;
-    if (size > maxBytes) throw codedError('ERR_FETCH_SIZE', `it exceeds ${maxBytes} bytes`);
-    chunks.push(chunk);
+    signal.throwIfAborted();
+    const end = size + chunk.length;
+    if (end > limit) throw codedError('ERR_FETCH_SIZE', `it exceeds ${limit} bytes`);
+    if (end > bytes.length) bytes = Buffer.concat([bytes], Math.min(2 * end, limit));
+    bytes.set(chunk, size);
+    size = end;
   }
-  return Buffer.concat(chunks);
+  return bytes.subarray(0, size);
 }
 
 async function follow(uri: string, rules: DownloadRules, signal: AbortSignal): Promise<Buffer> {
@@ -91,7 +99,7 @@ async function follow(uri: string, rules: DownloadRules, signal: AbortSignal): P
     const addresses = await allowedAddresses(url, rules);
     signal.throwIfAborted();
     const response = await fetch(url.href, { signal, redirect: 'manual', addresses });
-    if (response.status === 200) return readBody(response, maxBytes);
+    if (response.status === 200) return readBody(response, maxBytes, signal);
     const location = REDIRECTS.includes(response.status) ? response.headers.get('location') : null;
     if (location === null) throw codedError('ERR_FETCH_STATUS', `the status is ${response.status}`);
     url = checkUrl(location, url);

@@ -54,12 +54,22 @@ export interface Resource<Item> {
   expiryOf(items: readonly Item[]): number;
 }
 
+export interface Download<Item> {
+  readonly items: Item[];
+  readonly expiry: number;
+}
+
+const RECENT = 30_000;
+const ATTEMPT_BYTES = 32 * 1024;
+
 export class Fetcher<Item> {
   readonly maxFetches: number;
   readonly #resource: Resource<Item>;
   readonly #rules: DownloadRules;
   readonly #maxConcurrent: number;
-  readonly #cache: LruMap<string, { items: Item[]; expiry: number }>;
+  readonly #cacheBytes: number;
+  readonly #cache: LruMap<string, Download<Item>>;
+  readonly #attempts = new LruMap<string, { endedAt: number; error?: Error }>(ATTEMPT_BYTES);
   readonly #underWay = new Map<string, Promise<Item[]>>();
 
   constructor(resource: Resource<Item>, options: FetchOptions) {
@@ -75,12 +85,19 @@ export class Fetcher<Item> {
     };
     this.maxFetches = checkCount('maxFetches', options.maxFetches ?? 5, 1);
     this.#maxConcurrent = checkCount('maxConcurrent', options.maxConcurrent ?? 32, 1);
-    this.#cache = new LruMap(checkCount('cacheBytes', options.cacheBytes ?? resource.cacheBytes));
+    this.#cacheBytes = checkCount('cacheBytes', options.cacheBytes ?? resource.cacheBytes, 1);
+    this.#cache = new LruMap(this.#cacheBytes);
   }
 
-  cached(uri: string): Item[] | undefined {
-    const entry = this.#cache.get(uri);
-    return entry && Date.now() < entry.expiry ? entry.items : undefined;
+  /** The latest download, even if it has expired. */
+  cached(uri: string): Download<Item> | undefined {
+    return this.#cache.get(uri);
+  }
+
+  /** Undefined unless a download of `uri` has ended in the last half minute. */
+  recentAttempt(uri: string): { error?: Error } | undefined {
+    const attempt = this.#attempts.get(uri);
+    return attempt && Date.now() - attempt.endedAt < RECENT ? attempt : undefined;
   }
 
   /** For a download that turned out to be useless. */
@@ -89,15 +106,14 @@ export class Fetcher<Item> {
   }
 
   async get(uri: string): Promise<Item[]> {
-    try {
-      return this.cached(uri) ?? (await (this.#underWay.get(uri) ?? this.#start(uri)));
-    } catch (cause) {
-      const message = `${uri} could not be fetched: ${messageOf(cause)}`;
-      throw codedError(codeOf(cause) ?? 'ERR_FETCH_FAILED', message, { cause });
-    }
+    const cached = this.cached(uri);
+    return cached && Date.now() < cached.expiry ? cached.items : this.refresh(uri);
   }
 
-  #start(uri: string): Promise<Item[]> {
+  /** If it fails, the cache keeps what it had. */
+  async refresh(uri: string): Promise<Item[]> {
+    const shared = this.#underWay.get(uri);
+    if (shared !== undefined) return shared;
     if (this.#underWay.size >= this.#maxConcurrent) {
       throw codedError('ERR_FETCH_COUNT', `${this.#maxConcurrent} downloads are under way`);
     }
@@ -107,10 +123,20 @@ export class Fetcher<Item> {
   }
 
   async #load(uri: string): Promise<Item[]> {
-    const bytes = await download(uri, this.#rules);
-    const items = this.#resource.parse(bytes);
-    const entry = { items, expiry: this.#resource.expiryOf(items) };
-    this.#cache.set(uri, entry, uri.length + bytes.length);
-    return items;
+    let error: Error | undefined;
+    try {
+      const bytes = await download(uri, this.#rules);
+      const items = this.#resource.parse(bytes);
+      const weight = uri.length + bytes.length;
+      if (weight > this.#cacheBytes) throw codedError('ERR_FETCH_SIZE', 'it exceeds cacheBytes');
+      this.#cache.set(uri, { items, expiry: this.#resource.expiryOf(items) }, weight);
+      return items;
+    } catch (cause) {
+      const message = `${uri} could not be fetched: ${messageOf(cause)}`;
+      error = codedError(codeOf(cause) ?? 'ERR_FETCH_FAILED', message, { cause });
+      throw error;
+    } finally {
+      this.#attempts.set(uri, { endedAt: Date.now(), error }, uri.length);
+    }
   }
 }

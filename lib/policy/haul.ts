@@ -1,44 +1,53 @@
 import type { Ssl, StoreContext } from '../core.js';
-import { codedError } from '../errors.js';
+import { codedError, codeOf } from '../errors.js';
 import { isHttpUri } from './download.js';
 import type { Fetcher } from './fetcher.js';
 
 /** What one connection has fetched, kept across the retries of its verification. */
 export class Haul<Item> {
-  readonly items: Item[] = [];
+  /** By every URI that was tried. One that failed has nothing. */
+  readonly found = new Map<string, Item[]>();
   /** Why the latest fetch gave nothing. */
   failure: unknown;
+  /** Whether a limit on the number of downloads, which a peer can use up, has stopped one. */
+  isRationed = false;
   readonly #fetcher: Fetcher<Item>;
-  readonly #tried = new Set<string>();
+  readonly #canWait: boolean;
 
-  constructor(fetcher: Fetcher<Item>) {
+  constructor(fetcher: Fetcher<Item>, canWait: boolean) {
     this.#fetcher = fetcher;
+    this.#canWait = canWait;
   }
 
-  hasTried(uri: string): boolean {
-    return this.#tried.has(uri);
-  }
-
-  /** The first of `uris` that is new to this connection, if it fits beside `planned` others. */
+  /** The first of `uris` that is yet to be tried, if it fits beside `planned` others. */
   choose(uris: readonly string[], planned = 0): string | undefined {
-    const uri = uris.find((each) => isHttpUri(each) && !this.#tried.has(each));
-    if (uri === undefined) return undefined;
+    const uri = uris.find((each) => isHttpUri(each) && !this.#hasTried(each));
     const { maxFetches } = this.#fetcher;
-    if (this.#tried.size + planned >= maxFetches) {
-      this.failure = codedError('ERR_FETCH_COUNT', `it needs more than ${maxFetches} downloads`);
-      return undefined;
-    }
-    return uri;
+    if (uri === undefined || this.found.size + planned < maxFetches) return uri;
+    this.#fail(codedError('ERR_FETCH_COUNT', `it needs more than ${maxFetches} downloads`));
+    return undefined;
   }
 
   /** Never rejects: the verification that follows says what is still missing. */
-  async fetch(uri: string): Promise<void> {
-    this.#tried.add(uri);
+  async keep(uri: string, items: Promise<Item[]>): Promise<void> {
+    this.found.set(uri, []);
     try {
-      for (const item of await this.#fetcher.get(uri)) this.items.push(item);
+      this.found.set(uri, await items);
     } catch (error) {
-      this.failure = error;
+      this.#fail(error);
     }
+  }
+
+  /** A connection that cannot wait goes by what became of the attempts of those before it. */
+  #hasTried(uri: string): boolean {
+    const recent = this.#canWait ? undefined : this.#fetcher.recentAttempt(uri);
+    this.failure = recent?.error ?? this.failure;
+    return recent !== undefined || this.found.has(uri);
+  }
+
+  #fail(error: unknown): void {
+    this.failure = error;
+    this.isRationed ||= codeOf(error) === 'ERR_FETCH_COUNT';
   }
 }
 
@@ -52,8 +61,8 @@ export class Hauls<Item> {
   }
 
   of({ ssl }: StoreContext): Haul<Item> {
-    if (!ssl?.canRetryVerify) return new Haul(this.#fetcher);
-    const haul = this.#hauls.get(ssl) ?? new Haul(this.#fetcher);
+    if (!ssl?.canRetryVerify) return new Haul(this.#fetcher, false);
+    const haul = this.#hauls.get(ssl) ?? new Haul(this.#fetcher, true);
     this.#hauls.set(ssl, haul);
     return haul;
   }

@@ -1,5 +1,5 @@
 import { X509Certificate } from 'node:crypto';
-import { checkOptions, invalidType } from '../arguments.js';
+import { checkOptions, invalidType, invalidValue } from '../arguments.js';
 import { type Certs, constants, Ssl, type VerifyResult, X509Name } from '../core.js';
 import { Internals } from '../internals.js';
 
@@ -63,6 +63,8 @@ export class IdentityMap<User = string> {
   set(identity: CertIdentity, user: User): this {
     const buckets = internals.of(this);
     const names = namesOf(identity);
+    // Certificates that have only alternative names would all be the same user.
+    if (names.subject.toString() === '') throw invalidValue('The subject', 'a name', '');
     const others = buckets.get(keyOf(names))?.filter((entry) => !sameAs(names)(entry)) ?? [];
     buckets.set(keyOf(names), [...others, { ...names, user }]);
     return this;

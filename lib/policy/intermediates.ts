@@ -30,17 +30,17 @@ export function fetchIntermediates(options: FetchOptions = {}): CertVerifyPolicy
 
   return configured(['fetchIntermediates', options], (ctx, next = () => ctx.verifyCert()) => {
     const haul = hauls.of(ctx);
-    ctx.addUntrusted(haul.items);
+    ctx.addUntrusted([...haul.found.values()]);
     if (next()) return true;
     const orphan = ctx.chain.at(-1);
     if (orphan === undefined || !MISSING_ISSUER.includes(ctx.error)) return false;
 
     const uris = caIssuerUris(orphan);
-    for (const useless of uris.filter((uri) => haul.hasTried(uri))) fetcher.forget(useless);
+    for (const useless of uris.filter((uri) => haul.found.has(uri))) fetcher.forget(useless);
     const uri = haul.choose(uris);
     if (uri === undefined) return haul.failure !== undefined && ctx.reject(ctx.error, haul.failure);
     if (!ctx.ssl?.canRetryVerify) return ctx.reject(ctx.error, cannotWaitFor(uri));
-    ctx.ssl.retryVerify(haul.fetch(uri));
+    ctx.ssl.retryVerify(haul.keep(uri, fetcher.get(uri)));
     return false;
   });
 }

@@ -4,6 +4,7 @@ import { constants, readCertificates, type StoreContext, type VerifyCallback } f
 import { codedError } from '../errors.js';
 import { configured } from './configured.js';
 import { descendsFromLast } from './links.js';
+import { NO_ANCHOR_ERRORS } from './trust-errors.js';
 
 /** A certificate, a public key, or a `sha256/` hash as {@link publicKeyPin} gives it. */
 export type PinnedKey = X509Certificate | KeyObject | string | Uint8Array;
@@ -18,14 +19,6 @@ export interface PinOptions {
 
 // curl writes two slashes, and base64 may itself begin with one.
 const HASH = /^(?:sha256\/\/?)?([A-Za-z\d+/]{43}=)$/;
-
-const NO_CA_ERRORS = [
-  constants.X509_V_ERR_DEPTH_ZERO_SELF_SIGNED_CERT,
-  constants.X509_V_ERR_SELF_SIGNED_CERT_IN_CHAIN,
-  constants.X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT,
-  constants.X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY,
-  constants.X509_V_ERR_UNABLE_TO_VERIFY_LEAF_SIGNATURE,
-];
 
 function pinOfKey(key: KeyObject): string {
   if (key.type !== 'public') throw invalidValue('A pinned key', 'a public key', key.type);
@@ -80,7 +73,7 @@ export function pin(
   };
   const withoutCa: VerifyCallback = (preverifyOk, ctx) => {
     if (!isPinned(ctx.cert)) return refuse(ctx);
-    return preverifyOk || (NO_CA_ERRORS.includes(ctx.error) && ctx.waive());
+    return preverifyOk || (NO_ANCHOR_ERRORS.includes(ctx.error) && ctx.waive());
   };
   const check = checkBoolean('ca', ca) ? withCa : withoutCa;
   return configured(['pin', pins, ca], (preverifyOk, ctx) =>

@@ -209,6 +209,7 @@ export class Connection implements Host {
       this.servername,
       this.sessionKey,
       native.connectionMode(this.handle),
+      native.connectionStrength(this.handle),
       this.settings.history,
       this.paramState.history,
       this.context.trustVersion,

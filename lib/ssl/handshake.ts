@@ -119,7 +119,7 @@ export class Handshake implements ConnectionListener {
       throw error;
     }
     // Suspending would forget the failure.
-    if (verification.thrown) return;
+    if (verification.thrown || verification.isRejected) return;
     this.#suspend(until, () => undefined, this.#giveUp.bind(this));
   }
 
@@ -175,6 +175,10 @@ export class Handshake implements ConnectionListener {
     const pending = connection.postHandshakeRequest;
     const request = pending?.isSent ? pending : undefined;
     connection.transport?.reauthenticated?.(() => request?.succeed());
+  }
+
+  renegotiated(): void {
+    this.#connection.transport?.renegotiated?.();
   }
 
   #hello(isServer: boolean, servername: string | null): void {

@@ -18,6 +18,8 @@ export interface Transport {
   /** Has libssl go on with a handshake that no input will wake. */
   drive(): void;
   destroy(error: Error): void;
+  /** The peer may have changed. */
+  renegotiated?(): void;
   /** A post-handshake request was answered. Calls `admitted` later, unless the client is refused. */
   reauthenticated?(admitted: () => void): void;
 }

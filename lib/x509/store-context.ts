@@ -20,6 +20,9 @@ export type VerifyCallback = (preverifyOk: boolean, ctx: StoreContext) => boolea
 /** Replaces the whole procedure. Nothing is checked unless it calls `ctx.verifyCert()`. */
 export type CertVerifyCallback = (ctx: StoreContext) => boolean;
 
+/** Gives CRLs for one certificate alone. */
+export type CrlSource = (cert: X509Certificate) => Crls;
+
 /** Policies as object identifiers. */
 export interface PolicyTree {
   /** Whether an acceptable policy was required. */
@@ -39,6 +42,8 @@ export interface Lender {
   /** The error that the previous call of the verify callback left standing. */
   readonly standingError: number;
   verifyCallback: VerifyCallback | null;
+  readonly crlSources: CrlSource[];
+  isRejected: boolean;
   reason: ErrorOptions | undefined;
 }
 
@@ -193,6 +198,7 @@ export class StoreContext {
     const { frame, lender } = loanOf(this);
     native.frameFail(frame, checkCount('error', error, 1));
     native.frameSetError(frame, error);
+    lender.isRejected = true;
     if (cause !== undefined) lender.reason ??= { cause };
     return false;
   }
@@ -204,10 +210,15 @@ export class StoreContext {
     return this;
   }
 
-  /** Offers more CRLs, which count only under `X509_V_FLAG_CRL_CHECK`. Call it before verifying. */
-  addCrls(crls: Crls): this {
-    const { frame } = certVerifyLoanOf(this, 'addCrls');
-    native.frameAddCrls(frame, readCrlHandles(crls, 'crls'));
+  /**
+   * Offers more CRLs, which count only under `X509_V_FLAG_CRL_CHECK`. Call it before verifying. As in
+   * C they are preferred to the store's. A function is asked about each certificate instead, and
+   * OpenSSL takes the best of its CRLs and the store's.
+   */
+  addCrls(crls: Crls | CrlSource): this {
+    const { frame, lender } = certVerifyLoanOf(this, 'addCrls');
+    if (typeof crls === 'function') lender.crlSources.push(crls);
+    else native.frameAddCrls(frame, readCrlHandles(crls, 'crls'));
     return this;
   }
 

@@ -12,6 +12,7 @@ import { parseCert, readBlocks, WANT_CERTS } from './read.js';
 import { isTracing, observeStep, publishStep } from './step.js';
 import {
   type CertVerifyCallback,
+  type CrlSource,
   lend,
   type Lender,
   type Role,
@@ -58,6 +59,8 @@ export class Verification implements VerificationListener, Lender {
   readonly hookMask: number;
   verifyCallback: VerifyCallback | null;
   standingError = constants.X509_V_OK;
+  readonly crlSources: CrlSource[] = [];
+  isRejected = false;
   /** Why JavaScript refused, if it said. */
   reason: ErrorOptions | undefined;
   /** The first thing that a callback threw. */
@@ -79,7 +82,9 @@ export class Verification implements VerificationListener, Lender {
     this.#certVerifyCallback = certVerifyCallback;
     this.#hooks = hooks ?? {};
     this.#host = host;
-    const mask = hookMaskOf(hooks) | (certVerifyCallback ? native.hookBits.certVerify : 0);
+    const { certVerify, lookupCrls } = native.hookBits;
+    // A cert verify callback could add a source of CRLs.
+    const mask = hookMaskOf(hooks) | (certVerifyCallback ? certVerify | lookupCrls : 0);
     // Any other callback could assign ctx.verifyCallback.
     const needsSteps = mask !== 0 || verifyCallback !== null || this.#isTracing;
     this.hookMask = mask | (needsSteps ? native.hookBits.verify : 0);
@@ -145,7 +150,11 @@ export class Verification implements VerificationListener, Lender {
         return read('lookupCrls', found).map(toCrl);
       };
       const cert = ctx.currentCert;
-      return read('getCrl', hooks.getCrl && cert ? hooks.getCrl(ctx, cert, lookUp) : lookUp());
+      if (cert === null) return read('lookupCrls', lookUp());
+      return [
+        ...read('getCrl', hooks.getCrl ? hooks.getCrl(ctx, cert, lookUp) : lookUp()),
+        ...this.crlSources.flatMap((source) => read('The source of CRLs', source(cert))),
+      ];
     });
   }
 

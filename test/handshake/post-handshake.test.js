@@ -1,3 +1,4 @@
+import { constants as cryptoConstants } from 'node:crypto';
 import { once } from 'node:events';
 import https from 'node:https';
 import { Agent, attach, constants, SslContext, sslOf } from 'openssl-verify';
@@ -22,6 +23,7 @@ import {
 } from '../support/tls.js';
 
 const { SSL_VERIFY_POST_HANDSHAKE: LATER, SSL_VERIFY_CLIENT_ONCE: ONCE } = constants;
+const { SSL_OP_NO_TICKET } = cryptoConstants;
 const { root, server, client } = newPki();
 const serving = (mode = PEER | LATER) =>
   new SslContext({ ...server.identity, ca: root.pem }).setVerify(mode);
@@ -197,6 +199,26 @@ describe('a renegotiation', () => {
     const [error] = await once(ends.socket.resume(), 'error');
     expect(error).toMatchObject({ verifyError: 20, depth: 1 });
     expect([ends.socket.authorized, ends.socket.destroyed]).toEqual([false, true]);
+  });
+
+  test("lets no data past authorize, though a 'newSession' listener delays Node", async () => {
+    const choose = vi.fn(() => root.issue('banned').identity).mockReturnValueOnce(client.identity);
+    const authorize = (ssl) => ssl.peerCertificate.subject === 'CN=alice';
+    const { server: host, port, next } = await serve({ context: serving(REQUIRE), authorize });
+    const secureOptions = SSL_OP_NO_TICKET;
+    host.once('newSession', (_id, _data, done) => done());
+    const near = await dial(port, answering(choose), { ...dialing, secureOptions });
+    const { socket, ssl } = await next();
+    const data = vi.fn();
+    socket.on('data', data);
+    near.resume().renegotiate({}, () => {});
+    const [, , done] = await once(host, 'newSession');
+    near.write('secret');
+    await settle();
+    expect([ssl.peerCertificate.subject, data.mock.calls]).toEqual(['CN=banned', []]);
+    done();
+    await closed(socket);
+    expect(data.mock.calls).toEqual([]);
   });
 
   test("runs the client's callback again", async () => {

@@ -49,6 +49,16 @@ describe.each(VERSIONS)('on %s', (maxVersion) => {
     expect(requests).toEqual([]);
   });
 
+  test("is not confused by a connection that a 'connect' listener opens", async () => {
+    const [stranger, side] = [await origin(newPki().server), await origin()];
+    const request = https.get({ host: HOST, port: stranger.port, agent: agentOf(trusting()) });
+    const [socket] = await once(request, 'socket');
+    const other = deferred();
+    socket.prependListener('connect', () => other.resolve(get(side.port, { ca: root.pem })));
+    const [[error], { body }] = await Promise.all([once(request, 'error'), other.promise]);
+    expect([error.verifyError, stranger.requests, body]).toEqual([20, [], 'ok']);
+  });
+
   test('reuses idle sockets and sessions', async () => {
     const { port } = await origin();
     for (const [keepAlive, again] of [

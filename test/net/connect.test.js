@@ -141,6 +141,21 @@ test('rejects on a refused connection, a timeout, an abort or a hang-up', async 
   expect(await codeOf(rude)).toBe('ECONNRESET');
 });
 
+test('refuses a socket whose SSL is not the one that it watched', async () => {
+  const [stranger, side] = await Promise.all(
+    [newPki().server, server].map((each) => serveStock(each.identity)),
+  );
+  const [near, far] = duplexPair();
+  // Node pauses a stream just before it makes the SSL for it.
+  near.once('pause', () => {
+    dialStock(side.port, { ca: root.pem }).on('secureConnect', () => {
+      far.pipe(closeAfterTest(net.connect(stranger.port, HOST))).pipe(far);
+    });
+  });
+  const error = await rejection(connect({ socket: near, context: trusting() }));
+  expect(error.code).toBe('ERR_HANDSHAKE_UNCHECKED');
+});
+
 test('ignores NODE_TLS_REJECT_UNAUTHORIZED', async () => {
   const { port } = await serveStock(server.identity);
   vi.stubEnv('NODE_TLS_REJECT_UNAUTHORIZED', '0');

@@ -87,6 +87,14 @@ describe.each(VERSIONS)('a server on %s', (maxVersion) => {
     expect(await comeBack(host, session)).toBe('full');
   });
 
+  test('does not resume under another level in the cipher list', async () => {
+    const at = (level) =>
+      serve({ context: serving({ sessionIdContext: 'app', ciphers: `HIGH:@SECLEVEL=${level}` }) });
+    const session = await logIn(await at(1));
+    expect(await comeBack(await at(1), session)).toBe('resumed');
+    expect(await comeBack(await at(2), session)).toBe('full');
+  });
+
   test('does not resume after a CA directory changes', async () => {
     const at = directory();
     const host = await serve({ context: serving().loadVerifyDir(at()) });

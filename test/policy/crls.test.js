@@ -46,7 +46,7 @@ describe.each(['hard', 'soft'])('under %s failure', (failure) => {
     expect(await call(client({ failure, leafOnly: true }), good)).toBe('authorized');
   });
 
-  test('refuses a forged CRL, and does not keep it', async () => {
+  test('refuses a forged CRL, and fetches it again', async () => {
     const { files, ca, good } = await publish();
     const context = client({ failure });
     files.ca = ca.crl([], { forged: true }).der;
@@ -108,6 +108,9 @@ test('fetches again after the next update', async () => {
   files.ca = ca.crl([good]).der;
   expect(await call(context, good)).toBe('authorized');
   const later = days(8).getTime();
+  files.ca = ca.crl([good], { nextUpdate: days(20) }).der;
+  files.root = root.crl([], { nextUpdate: days(20) }).der;
+  context.param.setTime(new Date(later));
   const clock = vi.spyOn(Date, 'now').mockReturnValue(later);
   onTestFinished(() => clock.mockRestore());
   expect(await call(context, good)).toMatchObject({ verifyError: 23, depth: 0 });
@@ -149,4 +152,89 @@ test('a server refuses until its downloads have ended, then obeys them', async (
   await vi.waitFor(async () => expect((await admit(good)).socket.authorized).toBe(true), 30_000);
   expect((await admit(revoked)).error).toMatchObject({ verifyError: 23, depth: 0 });
   expect(hits.sort()).toEqual(['ca', 'root']);
+});
+
+test('a CA cannot supply the CRL that judges it', async () => {
+  const { files, ca, good } = await publish();
+  files.ca = ca.crl().pem + root.crl([], { thisUpdate: days(-0.1) }).pem;
+  files.root = root.crl([ca]).der;
+  const context = client();
+  for (let round = 0; round < 2; round++) {
+    expect(await call(context, good)).toMatchObject({ verifyError: 23, depth: 1 });
+  }
+});
+
+test('a newer CRL in the store beats a cached one', async () => {
+  const { ca, good } = await publish();
+  const context = client();
+  expect(await call(context, good)).toBe('authorized');
+  context.store.addCrls(ca.crl([good], { thisUpdate: days(-0.1) }).der);
+  expect(await call(context, good)).toMatchObject({ verifyError: 23, depth: 0 });
+});
+
+test('a stale CRL that lists the peer is replaced', async () => {
+  const { files, ca, good } = await publish();
+  files.ca = ca.crl([good], STALE).der;
+  const context = client();
+  expect(await call(context, good)).toMatchObject({ verifyError: 23, depth: 0 });
+  files.ca = ca.crl().der;
+  await vi.waitFor(async () => expect(await call(context, good)).toBe('authorized'), 30_000);
+});
+
+test('soft failure does not cover a peer that uses up the downloads', async () => {
+  const { good } = await publish();
+  const error = await call(client({ failure: 'soft', maxFetches: 1 }), good);
+  expect(error).toMatchObject({ verifyError: 3, depth: 1, cause: { code: 'ERR_FETCH_COUNT' } });
+});
+
+test('the top of a chain that reaches no anchor is not exempt', async () => {
+  const { revoked } = await publish();
+  const context = client().setVerify(PEER, pin(revoked.pem, { ca: false }));
+  expect(await visit(context, revoked)).toMatchObject({ name: 'VerifyError', depth: 0 });
+});
+
+describe('a server, once its downloads have ended,', () => {
+  function serving(options) {
+    const context = judge(root).setCertVerifyCallback(fetchCrls({ ...LOOPBACK, ...options }));
+    const admit = async (cert) => (await meet({ role: 'server' }, context, cert.identity)).error;
+    const eventually = (cert, error) =>
+      vi.waitFor(async () => expect(await admit(cert)).toMatchObject(error), 30_000);
+    return { admit, eventually };
+  }
+
+  test.each([
+    ['a stale CRL', (ca, cert) => ca.crl([cert], STALE), 23],
+    ['a forged CRL', (ca) => ca.crl([], { forged: true }), 8],
+  ])('keeps refusing under %s, though soft', async (_, crl, verifyError) => {
+    const { files, hits, ca, good } = await publish();
+    files.ca = crl(ca, good).der;
+    const { admit, eventually } = serving({ failure: 'soft', leafOnly: true });
+    await eventually(good, { verifyError });
+    expect([await admit(good), await admit(good)]).toMatchObject([
+      { verifyError },
+      { verifyError },
+    ]);
+    expect(hits).toEqual(['ca']);
+  });
+
+  test('says why one failed, and goes on to the next distribution point', async () => {
+    const { url, files, ca, issue } = await publish();
+    const [lost, listed] = [[url('gone')], [url('gone'), url('ca')]].map((crlUris) =>
+      issue({ crlUris }),
+    );
+    files.ca = ca.crl([listed]).der;
+    const { eventually } = serving({ leafOnly: true });
+    await eventually(lost, { verifyError: 3, cause: { code: 'ERR_FETCH_STATUS' } });
+    await eventually(listed, { verifyError: 23 });
+  });
+
+  test('keeps them, whatever a stranger sends', async () => {
+    const { url, files, ca, good } = await publish();
+    files.root = root.crl([ca]).der;
+    const { admit, eventually } = serving({ failure: 'soft' });
+    await eventually(good, { verifyError: 23, depth: 1 });
+    const forged = newRoot('ISSUING ca').issue('x', { keyIds: false, crlUris: [url('ca')] });
+    await admit({ identity: { key: forged.key, cert: forged.pem + ca.pem } });
+    expect(await admit(good)).toMatchObject({ verifyError: 23, depth: 1 });
+  });
 });

@@ -81,6 +81,7 @@ test.each([
   ['a redirect to another scheme', redirectTo('data:,'), {}, 'ERR_FETCH_URL'],
   ['an endless body', endless, {}, 'ERR_FETCH_SIZE'],
   ['a byte too many', ca.der, { maxBytes: ca.der.length - 1 }, 'ERR_FETCH_SIZE'],
+  ['more than the cache holds', ca.der, { cacheBytes: 100 }, 'ERR_FETCH_SIZE'],
   ['no answer', () => {}, { timeout: 50 }, 'ERR_FETCH_TIMEOUT'],
   ['a stalled body', (response) => response.write('x'), { timeout: 50 }, 'ERR_FETCH_TIMEOUT'],
   ['a reset', (response) => response.destroy(), {}, 'ECONNRESET'],

@@ -61,6 +61,13 @@ test('needs the issuer to match too', () => {
   expect(map.get(verified(root.issueCa('Other').issue(alice.name)))).toBeUndefined();
 });
 
+test('refuses an empty subject, which many certificates share', () => {
+  const nameless = root.issueServer(der.sequence());
+  expect(thrownBy(() => new IdentityMap().set(nameless.pem, 'a')).code).toBe(
+    'ERR_INVALID_ARG_VALUE',
+  );
+});
+
 test('replaces and deletes', () => {
   const map = new IdentityMap().set(alice.pem, 'first').set(alice.der, 'second');
   expect(map.get(verified(alice))).toBe('second');

@@ -2,7 +2,7 @@ import { fetchIntermediates } from 'openssl-verify';
 import { expect, test } from 'vitest';
 import { newPki, newRoot, pkcs7 } from '../../scripts/pki.js';
 import { judge, meet } from '../support/roles.js';
-import { VERSIONS } from '../support/tls.js';
+import { PEER, VERSIONS } from '../support/tls.js';
 import { clientOf, LOOPBACK, repository, visit } from './repository.js';
 
 const { root, ca } = newPki();
@@ -71,4 +71,10 @@ test('on a server, fetches nothing and says why', async () => {
   const { error } = await meet({ role: 'server' }, context, { key: leaf.key, cert: leaf.pem });
   expect(error).toMatchObject({ verifyError: 20, cause: { code: 'ERR_CANNOT_SUSPEND' } });
   expect(hits).toEqual([]);
+});
+
+test("does not undo a callback's rejection", async () => {
+  const { url } = await repository({ ca: ca.der });
+  const context = client().setVerify(PEER, (ok, ctx) => ok || ctx.reject(ctx.error));
+  expect(await visit(context, leafUnder(ca, url('ca')))).toMatchObject({ verifyError: 20 });
 });
