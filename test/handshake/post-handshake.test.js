@@ -1,6 +1,7 @@
 import { constants as cryptoConstants } from 'node:crypto';
 import { once } from 'node:events';
 import https from 'node:https';
+import net from 'node:net';
 import { Agent, attach, constants, SslContext, sslOf } from 'openssl-verify';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { newPki } from '../../scripts/pki.js';
@@ -10,6 +11,7 @@ import {
   deferred,
   dial,
   get,
+  HOST,
   listen,
   NONE,
   PEER,
@@ -207,18 +209,18 @@ describe('a renegotiation', () => {
     const { server: host, port, next } = await serve({ context: serving(REQUIRE), authorize });
     const secureOptions = SSL_OP_NO_TICKET;
     host.once('newSession', (_id, _data, done) => done());
-    const near = await dial(port, answering(choose), { ...dialing, secureOptions });
+    const raw = net.connect(port, HOST);
+    const near = await dial(port, answering(choose), { ...dialing, secureOptions, socket: raw });
     const { socket, ssl } = await next();
-    const data = vi.fn();
-    socket.on('data', data);
+    const failure = once(socket.resume(), 'error');
     near.resume().renegotiate({}, () => {});
     const [, , done] = await once(host, 'newSession');
-    near.write('secret');
+    // Node's client sends no data this early. A bad record shows as well whether libssl reads on.
+    raw.write(Buffer.from([23, 3, 3, 0, 1, 0]));
     await settle();
-    expect([ssl.peerCertificate.subject, data.mock.calls]).toEqual(['CN=banned', []]);
+    expect([ssl.peerCertificate.subject, socket.destroyed]).toEqual(['CN=banned', false]);
     done();
-    await closed(socket);
-    expect(data.mock.calls).toEqual([]);
+    expect((await failure)[0].verifyError).toBe(50);
   });
 
   test("runs the client's callback again", async () => {

@@ -175,7 +175,7 @@ test('a newer CRL in the store beats a cached one', async () => {
 test('a stale CRL that lists the peer is replaced', async () => {
   const { files, ca, good } = await publish();
   files.ca = ca.crl([good], STALE).der;
-  const context = client();
+  const context = client({ failure: 'soft' });
   expect(await call(context, good)).toMatchObject({ verifyError: 23, depth: 0 });
   files.ca = ca.crl().der;
   await vi.waitFor(async () => expect(await call(context, good)).toBe('authorized'), 30_000);
