@@ -1,7 +1,6 @@
 import { constants as cryptoConstants } from 'node:crypto';
 import { once } from 'node:events';
 import https from 'node:https';
-import net from 'node:net';
 import { Agent, attach, constants, SslContext, sslOf } from 'openssl-verify';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { newPki } from '../../scripts/pki.js';
@@ -11,7 +10,6 @@ import {
   deferred,
   dial,
   get,
-  HOST,
   listen,
   NONE,
   PEER,
@@ -209,14 +207,14 @@ describe('a renegotiation', () => {
     const { server: host, port, next } = await serve({ context: serving(REQUIRE), authorize });
     const secureOptions = SSL_OP_NO_TICKET;
     host.once('newSession', (_id, _data, done) => done());
-    const raw = net.connect(port, HOST);
-    const near = await dial(port, answering(choose), { ...dialing, secureOptions, socket: raw });
+    const tap = await wiretap(port);
+    const near = await dial(tap.port, answering(choose), { ...dialing, secureOptions });
     const { socket, ssl } = await next();
     const failure = once(socket.resume(), 'error');
     near.resume().renegotiate({}, () => {});
     const [, , done] = await once(host, 'newSession');
     // Node's client sends no data this early. A bad record shows as well whether libssl reads on.
-    raw.write(Buffer.from([23, 3, 3, 0, 1, 0]));
+    tap.toServer(Buffer.from([23, 3, 3, 0, 1, 0]));
     await settle();
     expect([ssl.peerCertificate.subject, socket.destroyed]).toEqual(['CN=banned', false]);
     done();

@@ -117,7 +117,7 @@ describe.each(
     const connecting = dial(tap.port, context).then(reply, (error) => error.code);
     await suspended;
     context.store = trusting(root);
-    tap.inject(Buffer.alloc(32 * 1024 * 1024));
+    tap.toClient(Buffer.alloc(32 * 1024 * 1024));
     await settle();
     await settle();
     expect([attempts(), tap.backlog() > 0]).toEqual([1, true]);

@@ -123,32 +123,30 @@ export function deferred() {
 
 /**
  * A TCP relay to `port`. `sent()` is all that the client put on the wire, `rewrite` changes what it
- * sends from now on, and `inject` writes to it as if from the server.
+ * sends from now on, and `toClient` and `toServer` add bytes of the test's own.
  */
 export async function wiretap(port) {
   const chunks = { up: [], down: [] };
-  const ended = deferred();
-  let client;
+  let client, far;
   let change = (data) => data;
   const relay = net.createServer((near) => {
-    client = closeAfterTest(near);
-    const far = closeAfterTest(net.connect(port, HOST));
+    client = closeAfterTest(near.setNoDelay());
+    far = closeAfterTest(net.connect(port, HOST).setNoDelay());
     near.on('data', (data) => {
       chunks.up.push(data);
       far.write(change(data));
     });
     near.on('end', () => far.end());
     far.on('data', (data) => chunks.down.push(data)).pipe(near);
-    near.on('close', ended.resolve);
   });
   return {
     port: await listen(relay),
     sent: () => Buffer.concat(chunks.up),
     received: () => Buffer.concat(chunks.down),
-    inject: (data) => client.write(data),
+    toClient: (data) => client.write(data),
+    toServer: (data) => far.write(data),
     backlog: () => client.writableLength,
     rewrite: (next) => (change = next),
-    ended: ended.promise,
   };
 }
 
