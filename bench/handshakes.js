@@ -24,7 +24,7 @@ async function stock(target, secureContext) {
 }
 
 const handshakes = (open) => () =>
-  inFlight(48, 4, async (index) => {
+  inFlight(8, 4, async (index) => {
     const socket = await open(index);
     assert(socket.authorized && !socket.isSessionReused());
     await once(socket.resume(), 'close');
@@ -78,15 +78,15 @@ await compare('Mutual TLS through attach, callback', {
 
 const MEBIBYTE = Buffer.alloc(2 ** 20);
 async function pour(socket) {
-  for (let count = 0; count < 64; count++) if (!socket.write(MEBIBYTE)) await once(socket, 'drain');
+  for (let count = 0; count < 16; count++) if (!socket.write(MEBIBYTE)) await once(socket, 'drain');
   socket.end();
 }
 const transfer = (open) => async () => {
   let bytes = 0;
   const socket = (await open()).on('data', (data) => (bytes += data.length));
   await once(socket, 'close');
-  assert.equal(bytes, 64 * MEBIBYTE.length);
-  return 64;
+  assert.equal(bytes, 16 * MEBIBYTE.length);
+  return 16;
 };
 const ourSource = await start(
   attach(tls.createServer(), { context: trusting(server.identity) }),
@@ -96,6 +96,7 @@ const stockSource = await start(tls.createServer(server.identity), pour);
 await compare('Bulk transfer, MiB', {
   ours: transfer(() => connect({ ...ourSource, context })),
   theirs: transfer(() => stock(stockSource, shared)),
+  turns: 8,
   target: 0.98,
 });
 
@@ -104,5 +105,5 @@ await compare('A new context on a shared store', {
   ours: () => inFlight(40, 1, () => new SslContext({ store })),
   theirs: () => inFlight(2, 1, () => tls.createSecureContext({ ca: [...tls.rootCertificates] })),
   target: 15,
-  rounds: 21,
+  turns: 2,
 });

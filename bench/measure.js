@@ -12,22 +12,22 @@ export async function milliseconds(work) {
 }
 
 /**
- * Prints how many times faster `ours` is than `theirs`: the median over rounds in which they take
- * turns to go first, and its quartiles. Each gives the number of operations that it did.
+ * Prints how many times faster `ours` is than `theirs`: the median over the rounds, and its quartiles.
+ * Each gives the number of operations that it did. Within a round they take short turns, so that a
+ * change in the machine's speed reaches both alike.
  */
-export async function compare(title, { ours, theirs, target, rounds = 61 }) {
-  const rate = async (work) => {
-    let count;
-    const elapsed = await milliseconds(async () => (count = await work()));
-    return (1000 * count) / elapsed;
-  };
+export async function compare(title, { ours, theirs, target, rounds = 21, turns = 16 }) {
   const rates = [[], []];
-  const WARM_UP = 6;
+  const WARM_UP = 2;
   for (let round = -WARM_UP; round < rounds; round++) {
-    for (const side of round % 2 === 0 ? [0, 1] : [1, 0]) {
-      const measured = await rate([ours, theirs][side]);
-      if (round >= 0) rates[side].push(measured);
+    const sides = [ours, theirs].map((work) => ({ work, count: 0, elapsed: 0 }));
+    for (let turn = 0; turn < turns; turn++) {
+      for (const side of turn % 2 === 0 ? sides : sides.toReversed()) {
+        side.elapsed += await milliseconds(async () => (side.count += await side.work()));
+      }
     }
+    if (round >= 0)
+      sides.forEach(({ count, elapsed }, at) => rates[at].push((1000 * count) / elapsed));
   }
   const ratios = rates[0].map((own, round) => own / rates[1][round]);
   const [low, ratio, high] = [0.25, 0.5, 0.75].map((share) => quantile(ratios, share).toFixed(3));

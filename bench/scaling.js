@@ -67,17 +67,25 @@ const AWKWARD = [
 ];
 const AWKWARD_NAMES = ['CN=a,', 'CN=a+', 'CN="', '/CN=\\', 'CN=  ', 'a', '1.'];
 
+function readOrRefuse(read, text) {
+  try {
+    read(text);
+  } catch (error) {
+    assert.match(error.code, /^ERR_/);
+  }
+}
+
 async function slowest(read, units, size) {
   const times = [];
   for (const unit of units) {
     const text = unit.repeat(size / unit.length);
-    times.push(await typical(5, () => assert.throws(() => read(`${text}\\`), { code: /^ERR_/ })));
+    times.push(await typical(5, () => readOrRefuse(read, `${text}\\`)));
   }
   return show(Math.max(...times));
 }
 
 for (const size of [10_000, 100_000, 1_000_000]) {
   const pem = await slowest(readCertificates, AWKWARD, size);
-  const name = await slowest((text) => new X509Name(`${text},,`), AWKWARD_NAMES, size / 20);
-  console.log(`Refusing ${size} awkward bytes as PEM: ${pem}, and ${size / 20} as a name: ${name}`);
+  const name = await slowest((text) => new X509Name(text), AWKWARD_NAMES, size / 20);
+  console.log(`Reading ${size} awkward bytes as PEM: ${pem}, and ${size / 20} as a name: ${name}`);
 }

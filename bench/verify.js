@@ -26,13 +26,13 @@ await compare('verify against pkijs', {
       assert((await new CertificateChainValidationEngine({ trustedCerts, certs }).verify()).result);
     }),
   target: 15,
-  rounds: 31,
+  turns: 2,
 });
 await compare('verify against a C loop', {
   ours,
   theirs: () => (assert.equal(verifyAll(root.der, ca.der, leaves), leaves.length), leaves.length),
   target: 1,
-  rounds: 31,
+  turns: 2,
 });
 await compare('verifyAsync against verify', {
   ours: () =>
@@ -41,5 +41,5 @@ await compare('verifyAsync against verify', {
     }),
   theirs: ours,
   target: process.versions.node.startsWith('20.') ? undefined : 1.6,
-  rounds: 31,
+  turns: 2,
 });
