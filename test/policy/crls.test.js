@@ -190,7 +190,7 @@ test('soft failure does not cover a peer that uses up the downloads', async () =
 test('the top of a chain that reaches no anchor is not exempt', async () => {
   const { revoked } = await publish();
   const context = client().setVerify(PEER, pin(revoked.pem, { ca: false }));
-  expect(await visit(context, revoked)).toMatchObject({ name: 'VerifyError', depth: 0 });
+  expect(await visit(context, revoked)).toMatchObject({ verifyError: 3, depth: 0 });
 });
 
 describe('a server, once its downloads have ended,', () => {
