@@ -238,6 +238,8 @@ export interface Binding {
   contextExpect(context: ContextHandle | null): void;
   contextHasIdentity(context: ContextHandle): boolean;
 
+  /** Whether libssl is on this thread's stack, waiting for a callback of one of our connections. */
+  isInsideLibssl(): boolean;
   connectionCreate(listener: ConnectionListener): ConnectionHandle;
   connectionInherit(
     connection: ConnectionHandle,
@@ -258,8 +260,6 @@ export interface Binding {
   connectionClaim(connection: ConnectionHandle): void;
   /** Returns whether the connection has an SSL. */
   connectionEndClaim(connection: ConnectionHandle): boolean;
-  connectionRetain(connection: ConnectionHandle): void;
-  connectionRelease(connection: ConnectionHandle): void;
   connectionAbort(connection: ConnectionHandle): void;
   connectionSuspend(connection: ConnectionHandle): void;
   connectionResume(connection: ConnectionHandle): void;

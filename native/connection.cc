@@ -8,6 +8,7 @@ namespace openssl_verify {
 namespace {
 
 thread_local Connection* claimant = nullptr;
+thread_local int libssl_depth = 0;
 
 // Unlike Reset, a destructor cannot throw.
 void Drop(Napi::ObjectReference& reference) noexcept {
@@ -19,6 +20,12 @@ void Drop(Napi::ObjectReference& reference) noexcept {
 const SSL* SslOf(X509_STORE_CTX* ctx) noexcept {
   return static_cast<SSL*>(X509_STORE_CTX_get_ex_data(ctx, SSL_get_ex_data_X509_STORE_CTX_idx()));
 }
+
+InsideLibssl::InsideLibssl() noexcept { libssl_depth++; }
+
+InsideLibssl::~InsideLibssl() { libssl_depth--; }
+
+bool InsideLibssl::Now() noexcept { return libssl_depth > 0; }
 
 Connection::CallGuard::CallGuard(Connection* connection) noexcept
     : connection_(connection), ssl_(Share(connection == nullptr ? nullptr : connection->ssl_)) {

@@ -11,6 +11,15 @@ class Verifier;
 // The connection that `ctx` verifies for, or null.
 const SSL* SslOf(X509_STORE_CTX* ctx) noexcept;
 
+// Marks this thread while libssl waits for JavaScript, during which Node must not free an SSL.
+class InsideLibssl : Pinned {
+ public:
+  InsideLibssl() noexcept;
+  ~InsideLibssl();
+
+  static bool Now() noexcept;
+};
+
 class Connection : Pinned {
  public:
   // What JavaScript wants of the SSL. Node overwrites some of it, so Enforce keeps putting it back.
@@ -41,6 +50,7 @@ class Connection : Pinned {
     ~CallGuard();
 
    private:
+    InsideLibssl inside_;
     Connection* connection_;
     SslPtr ssl_;
     int shutdown_ = 0;
@@ -57,9 +67,6 @@ class Connection : Pinned {
   // The next SSL that this thread creates becomes ours.
   void Claim() noexcept;
   bool EndClaim() noexcept;
-  // Keeps an SSL that Node may let go of during a callback, until libssl is done with it.
-  void Retain() noexcept { retained_ = Share(ssl_); }
-  void Release() noexcept { retained_.reset(); }
 
   // Control, in handshake.cc.
   void Enforce() noexcept;
@@ -118,7 +125,6 @@ class Connection : Pinned {
   // Set for such a socket, and only ever compared.
   const Context* bare_context_ = nullptr;
   SSL* ssl_ = nullptr;
-  SslPtr retained_;
   // What the SSL had when we last looked. The SSL_CTX is only ever compared.
   const SSL_CTX* enforced_ctx_ = nullptr;
   StorePtr enforced_store_;

@@ -16,6 +16,8 @@ enum Wants : uint8_t { kCertVerify = 1, kClientCert = 2, kStatus = 4, kChainFrom
 // About what the peer's chain weighs, which a closed connection keeps readable.
 constexpr int64_t kConnectionWeight = 8192;
 
+bool IsInsideLibssl(Napi::Env /*env*/) { return InsideLibssl::Now(); }
+
 Napi::Value Create(Napi::Env env, Napi::Value listener) {
   return Wrap(env, std::make_unique<Connection>(listener.ToObject()), kConnectionWeight);
 }
@@ -210,14 +212,13 @@ void ExportConnection(Napi::Object exports) {
   wants.Set("chainFromStore", +kChainFromStore);
   exports.Set("wantBits", wants);
 
+  Export(exports, "isInsideLibssl", IsInsideLibssl);
   Export(exports, "connectionCreate", Create);
   Export(exports, "connectionInherit", Inherit);
   Export(exports, "connectionKeepPeerNames", KeepPeerNames);
   Export(exports, "connectionConfigure", Configure);
   Export(exports, "connectionClaim", Call<&Connection::Claim>);
   Export(exports, "connectionEndClaim", Call<&Connection::EndClaim>);
-  Export(exports, "connectionRetain", Call<&Connection::Retain>);
-  Export(exports, "connectionRelease", Call<&Connection::Release>);
   Export(exports, "connectionAbort", Call<&Connection::Abort>);
   Export(exports, "connectionSuspend", Call<&Connection::Suspend>);
   Export(exports, "connectionResume", Call<&Connection::Resume>);

@@ -38,6 +38,8 @@ int OnSecurity(const SSL* ssl, const SSL_CTX* ctx, int operation, int bits, int 
 
 void OnInfo(const SSL* ssl, int where, int value) noexcept {
   if (Connection* connection = Connection::Of(ssl)) connection->OnProgress(where);
+  // Node emits 'secure' from here, and then runs whatever awaits the socket.
+  const InsideLibssl inside;
   if (const InfoCallback next = node_info.load()) next(ssl, where, value);
 }
 

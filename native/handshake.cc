@@ -198,10 +198,6 @@ void Connection::OnProgress(int where) noexcept {
       Tell([](Napi::Env /*env*/, Napi::Value listener) { CallMethod(listener, "renegotiated"); });
     }
   }
-  // With an empty queue, Node 20 would pass the SSL that it no longer has to SSL_get_error.
-  if ((where & SSL_CB_EXIT) != 0 && aborted_ && retained_ != nullptr) {
-    ERR_raise(ERR_LIB_SSL, SSL_R_PROTOCOL_IS_SHUTDOWN);
-  }
   if ((where & SSL_CB_LOOP) == 0) return;
   Enforce();
   // libssl reports no end of a post-handshake request. It leaves this state only if Finished was

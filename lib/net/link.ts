@@ -71,8 +71,6 @@ export abstract class Link {
   protected socket: Socket | undefined;
   /** Whether the user has been given the socket. */
   protected isAdmitted = false;
-  /** Node lets go of it if a callback destroys the socket, though its native half is running. */
-  protected keptHandle: unknown;
   readonly #stream: Duplex | undefined;
   #isPaused = false;
 
@@ -131,7 +129,6 @@ export abstract class Link {
 
   protected adopt(socket: tls.TLSSocket): Socket {
     this.socket = socket as Socket;
-    this.keptHandle ??= this.socket._handle;
     this.socket[LINK] = this;
     this.socket.emit = emitThroughLink;
     return this.socket;

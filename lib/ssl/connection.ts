@@ -44,7 +44,6 @@ export class Connection implements Host {
   #binding: SessionBinding | null | undefined;
   #failure: Error | undefined;
   #wasDestroyedInCallback = false;
-  #isRetained = false;
 
   constructor(context: ContextState, transport: Transport | null) {
     this.transport = transport;
@@ -142,16 +141,12 @@ export class Connection implements Host {
     return this.#resource.runInAsyncScope(callback);
   }
 
-  /** Runs a user's function on libssl's stack, where it may make Node free the SSL. */
+  /** Runs a user's function on libssl's stack, which goes on though the socket is destroyed. */
   enter<T>(callback: () => T): T {
-    const { context } = this;
-    const freedBefore = context.freedCount;
-    // Of a socket that we never see, we may not learn that it is gone.
-    if (this.transport === null) this.#retain();
     try {
       return this.run(callback);
     } finally {
-      if (this.transport?.isDestroyed ?? context.freedCount !== freedBefore) this.#outliveNode();
+      if (this.transport?.isDestroyed) this.#abandon();
     }
   }
 
@@ -216,22 +211,9 @@ export class Connection implements Host {
     ]);
   }
 
-  #outliveNode(): void {
-    if (this.#wasDestroyedInCallback) return;
+  #abandon(): void {
     this.#wasDestroyedInCallback = true;
     this.handshake.cancel();
     native.connectionAbort(this.handle);
-    this.#retain();
-  }
-
-  /** Keeps the SSL until libssl has returned. */
-  #retain(): void {
-    if (this.#isRetained) return;
-    this.#isRetained = true;
-    native.connectionRetain(this.handle);
-    setImmediate(() => {
-      this.#isRetained = false;
-      native.connectionRelease(this.handle);
-    });
   }
 }

@@ -10,6 +10,7 @@ import { storeInternals, type X509Store } from '../x509/store.js';
 import type { Trust } from '../x509/trust.js';
 import { Connection } from './connection.js';
 import type { SslContext } from './context.js';
+import { guardHandleClose } from './handle-close.js';
 import { NodeContext } from './node-context.js';
 import { DEFAULT_SETTINGS } from './settings.js';
 
@@ -37,8 +38,6 @@ export class ContextState implements ContextListener {
   readonly paramState = newParamState();
   readonly param = toParam(this.paramState);
   settings = DEFAULT_SETTINGS;
-  /** How many SSLs made from this context Node is known to have freed. */
-  freedCount = 0;
 
   #store: X509Store;
   #storeChanges = 0;
@@ -54,6 +53,7 @@ export class ContextState implements ContextListener {
     this.serverWide = { sessionIdContext, sessionTimeout, ticketKeys, dhparam };
     this.scope = sessionIdContext ? `named ${sessionIdContext}` : randomUUID();
     native.contextSetStore(this.node.handle, this.trust.handle);
+    guardHandleClose(this.node.secureContext);
     this.#watchSecureContext();
   }
 
@@ -114,21 +114,12 @@ export class ContextState implements ContextListener {
     const { secureContext, handle } = this.node;
     const context = secureContext.context as object;
     owners.set(context, this);
-    Object.defineProperties(secureContext, {
+    Object.defineProperty(secureContext, 'context', {
       // Read just before Node makes an SSL, which must keep the settings of that moment.
-      context: {
-        get: () => {
-          native.contextExpect(handle);
-          queueMicrotask(expectNothing);
-          return context;
-        },
-      },
-      // Read by Node 20 just after it frees an SSL.
-      singleUse: {
-        get: () => {
-          this.freedCount++;
-          return false;
-        },
+      get: () => {
+        native.contextExpect(handle);
+        queueMicrotask(expectNothing);
+        return context;
       },
     });
   }

@@ -41,7 +41,7 @@ const ACTIONS = {
   'end without data': ({ socket }) => socket.end(),
   destroy: ({ socket }) => socket.destroy(),
   'destroying the transport': ({ raw }) => raw.destroy(),
-  'destroying both': ({ raw, socket, collect }) => (raw.destroy(), socket.destroy(), collect?.()),
+  'destroying both': ({ raw, socket }) => (raw.destroy(), socket.destroy(), globalThis.gc()),
   'destroying both, then a write': ({ raw, socket }) =>
     socket.destroy().write(SECRET) || raw.destroy(),
   renegotiate: ({ socket }) => socket.renegotiate({}, () => {}),
@@ -71,8 +71,6 @@ describe.each(VERSIONS)('on %s', (maxVersion) => {
         request.on('error', () => {}),
         'socket',
       );
-      // Only a socket that we see can be kept from the collector: see docs/security.md.
-      ends.collect = globalThis.gc;
       return tap;
     },
     async 'a bare server'({ secureContext }, ends) {
