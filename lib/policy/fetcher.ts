@@ -62,6 +62,8 @@ export interface Download<Item> {
 const RECENT = 30_000;
 const ATTEMPT_BYTES = 32 * 1024;
 
+export const rationedError = (why: string): Error => codedError('ERR_FETCH_COUNT', why);
+
 export class Fetcher<Item> {
   readonly maxFetches: number;
   readonly #resource: Resource<Item>;
@@ -71,13 +73,16 @@ export class Fetcher<Item> {
   readonly #cache: LruMap<string, Download<Item>>;
   readonly #attempts = new LruMap<string, { endedAt: number; error?: Error }>(ATTEMPT_BYTES);
   readonly #underWay = new Map<string, Promise<Item[]>>();
+  /** A lookup cannot be cancelled, so it may outlast its download. */
+  #runningLookups = 0;
 
   constructor(resource: Resource<Item>, options: FetchOptions) {
     const { allowAddress = isPublicAddress } = options;
+    const lookup = checkFunction('lookup', options.lookup ?? lookUpAll);
     this.#resource = resource;
     this.#rules = {
       fetch: checkFunction('fetch', options.fetch ?? fetchFromAddresses),
-      lookup: checkFunction('lookup', options.lookup ?? lookUpAll),
+      lookup: (hostname) => this.#lookUp(lookup, hostname),
       allowAddress: allowAddress === true || checkFunction('allowAddress', allowAddress),
       timeout: checkMilliseconds('timeout', options.timeout ?? 10_000),
       maxBytes: checkCount('maxBytes', options.maxBytes ?? resource.maxBytes, 1),
@@ -100,6 +105,17 @@ export class Fetcher<Item> {
     return attempt && Date.now() - attempt.endedAt < RECENT ? attempt : undefined;
   }
 
+  /** When a download of `uri` last ended, in milliseconds since 1970; 0 if none is known. */
+  lastAttemptAt(uri: string): number {
+    return this.#attempts.get(uri)?.endedAt ?? 0;
+  }
+
+  hasRoomFor(uris: readonly string[]): boolean {
+    const added = uris.filter((uri) => !this.#underWay.has(uri)).length;
+    const busy = Math.max(this.#underWay.size, this.#runningLookups);
+    return added === 0 || busy + added <= this.#maxConcurrent;
+  }
+
   /** For a download that turned out to be useless. */
   forget(uri: string): void {
     this.#cache.delete(uri);
@@ -114,12 +130,20 @@ export class Fetcher<Item> {
   async refresh(uri: string): Promise<Item[]> {
     const shared = this.#underWay.get(uri);
     if (shared !== undefined) return shared;
-    if (this.#underWay.size >= this.#maxConcurrent) {
-      throw codedError('ERR_FETCH_COUNT', `${this.#maxConcurrent} downloads are under way`);
-    }
+    if (!this.hasRoomFor([uri]))
+      throw rationedError(`${this.#maxConcurrent} downloads are under way`);
     const loading = this.#load(uri).finally(() => this.#underWay.delete(uri));
     this.#underWay.set(uri, loading);
     return loading;
+  }
+
+  async #lookUp(lookup: Lookup, hostname: string): Promise<readonly string[]> {
+    this.#runningLookups++;
+    try {
+      return await lookup(hostname);
+    } finally {
+      this.#runningLookups--;
+    }
   }
 
   async #load(uri: string): Promise<Item[]> {

@@ -1,31 +1,44 @@
 import type { Ssl, StoreContext } from '../core.js';
 import { codedError, codeOf } from '../errors.js';
 import { isHttpUri } from './download.js';
-import type { Fetcher } from './fetcher.js';
+import { type Fetcher, rationedError } from './fetcher.js';
 
 /** What one connection has fetched, kept across the retries of its verification. */
 export class Haul<Item> {
   /** By every URI that was tried. One that failed has nothing. */
   readonly found = new Map<string, Item[]>();
-  /** Why the latest fetch gave nothing. */
-  failure: unknown;
+  readonly canWait: boolean;
   /** Whether a limit on the number of downloads, which a peer can use up, has stopped one. */
   isRationed = false;
   readonly #fetcher: Fetcher<Item>;
-  readonly #canWait: boolean;
+  /** Why the latest fetch gave nothing. */
+  #failure: unknown;
 
   constructor(fetcher: Fetcher<Item>, canWait: boolean) {
     this.#fetcher = fetcher;
-    this.#canWait = canWait;
+    this.canWait = canWait;
   }
 
-  /** The first of `uris` that is yet to be tried, if it fits beside `planned` others. */
-  choose(uris: readonly string[], planned = 0): string | undefined {
+  /** The first of `uris` that is yet to be tried, if it fits beside those that are `planned`. */
+  choose(uris: readonly string[], planned: ReadonlySet<string> = new Set()): string | undefined {
     const uri = uris.find((each) => isHttpUri(each) && !this.#hasTried(each));
+    if (uri === undefined || planned.has(uri)) return uri;
     const { maxFetches } = this.#fetcher;
-    if (uri === undefined || this.found.size + planned < maxFetches) return uri;
-    this.#fail(codedError('ERR_FETCH_COUNT', `it needs more than ${maxFetches} downloads`));
+    if (this.found.size + planned.size >= maxFetches) {
+      this.#fail(rationedError(`it needs more than ${maxFetches} downloads`));
+    } else if (!this.canWait && !this.#fetcher.hasRoomFor([...planned, uri])) {
+      // The download would fail only after the verdict.
+      this.#fail(rationedError('too many downloads are under way'));
+    } else {
+      return uri;
+    }
     return undefined;
+  }
+
+  /** Gives the failure of a download as the cause, unless a callback has asked for a retry. */
+  refuse(ctx: StoreContext, error: number): false {
+    if (this.#failure === undefined || ctx.ssl?.wantRetryVerify) return false;
+    return ctx.reject(error, this.#failure);
   }
 
   /** Never rejects: the verification that follows says what is still missing. */
@@ -40,13 +53,17 @@ export class Haul<Item> {
 
   /** A connection that cannot wait goes by what became of the attempts of those before it. */
   #hasTried(uri: string): boolean {
-    const recent = this.#canWait ? undefined : this.#fetcher.recentAttempt(uri);
-    this.failure = recent?.error ?? this.failure;
-    return recent !== undefined || this.found.has(uri);
+    const recent = this.canWait ? undefined : this.#fetcher.recentAttempt(uri);
+    if (recent === undefined) return this.found.has(uri);
+    if (recent.error !== undefined) this.#failure = recent.error;
+    else if (this.#fetcher.cached(uri) === undefined) {
+      this.#fail(rationedError(`${uri} was pushed out of the cache as soon as it was fetched`));
+    }
+    return true;
   }
 
   #fail(error: unknown): void {
-    this.failure = error;
+    this.#failure = error;
     this.isRationed ||= codeOf(error) === 'ERR_FETCH_COUNT';
   }
 }

@@ -38,7 +38,7 @@ export function fetchIntermediates(options: FetchOptions = {}): CertVerifyPolicy
     const uris = caIssuerUris(orphan);
     for (const useless of uris.filter((uri) => haul.found.has(uri))) fetcher.forget(useless);
     const uri = haul.choose(uris);
-    if (uri === undefined) return haul.failure !== undefined && ctx.reject(ctx.error, haul.failure);
+    if (uri === undefined) return haul.refuse(ctx, ctx.error);
     if (!ctx.ssl?.canRetryVerify) return ctx.reject(ctx.error, cannotWaitFor(uri));
     ctx.ssl.retryVerify(haul.keep(uri, fetcher.get(uri)));
     return false;

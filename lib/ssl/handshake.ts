@@ -35,6 +35,7 @@ export class Handshake implements ConnectionListener {
   #reason: ErrorOptions | undefined;
   /** libssl asks again after an asynchronous answer. */
   #hasChosenIdentity = false;
+  #awaitsIdentity = false;
 
   constructor(connection: Connection) {
     this.#connection = connection;
@@ -42,6 +43,10 @@ export class Handshake implements ConnectionListener {
 
   get isSuspended(): boolean {
     return this.#waits?.isEmpty === false;
+  }
+
+  get wantsRetry(): boolean {
+    return this.isSuspended && !this.#awaitsIdentity;
   }
 
   get canSuspend(): boolean {
@@ -140,9 +145,11 @@ export class Handshake implements ConnectionListener {
           this.#useIdentity(answer);
         } else if (this.canSuspend) {
           const use = (identity: unknown): void => {
+            this.#awaitsIdentity = false;
             this.#useIdentity(identity);
             this.#hasChosenIdentity = true;
           };
+          this.#awaitsIdentity = true;
           this.#suspend(answer, use, fail);
         } else {
           disregard(answer);

@@ -124,6 +124,11 @@ export class Ssl {
     return internals.of(this).handshake.canSuspend;
   }
 
+  /** Whether a {@link retryVerify} is waiting for its promise (`SSL_want_retry_verify`). */
+  get wantRetryVerify(): boolean {
+    return internals.of(this).handshake.wantsRetry;
+  }
+
   /**
    * From inside a callback: suspends the handshake, and verifies afresh once `until` fulfils. What
    * the callback then returns makes no difference. A rejection fails the handshake.

@@ -178,3 +178,21 @@ test.each(VERSIONS)(
     expect(error).toMatchObject({ verifyError: 50, cause: { message: 'mine' } });
   },
 );
+
+test('wantRetryVerify holds from a retry until its promise settles, and for no other wait', async () => {
+  const { port } = await serveStock({ ...server.identity, ca: root.pem, requestCert: true });
+  const seen = [];
+  const context = new SslContext({ ca: root.pem }).setCertVerifyCallback((ctx) => {
+    if (seen.push(ctx.ssl.wantRetryVerify) > 1) return ctx.verifyCert();
+    ctx.ssl.retryVerify(Promise.resolve());
+    seen.push(ctx.ssl.wantRetryVerify);
+    return false;
+  });
+  context.setClientCertCallback(async (ssl) => {
+    await setTimeout(0);
+    seen.push(ssl.wantRetryVerify);
+    return client.identity;
+  });
+  await dial(port, context);
+  expect(seen).toEqual([false, true, false, false]);
+});

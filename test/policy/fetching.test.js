@@ -107,6 +107,18 @@ test('refuses credentials, and times out a lookup', async () => {
   expect(await outcome(stalled, url('ca', 'ca.test'))).toBe('ERR_FETCH_TIMEOUT');
 });
 
+test('counts a lookup against maxConcurrent until it ends, though its download timed out', async () => {
+  const { url } = await repository({ ca: ca.der });
+  const answer = deferred();
+  const limits = { lookup: () => answer.promise, timeout: 20, maxConcurrent: 1 };
+  const context = clientOf(root, fetchIntermediates(limits));
+  const leaf = ca.issueServer('localhost', { issuerUris: [url('ca', 'ca.test')] });
+  const cause = async () => (await visit(context, leaf)).cause.code;
+  expect([await cause(), await cause()]).toEqual(['ERR_FETCH_TIMEOUT', 'ERR_FETCH_COUNT']);
+  answer.resolve([HOST]);
+  expect(await cause()).toBe('ERR_FETCH_ADDRESS');
+});
+
 test('makes one request for many waiting handshakes, and none for a later one', async () => {
   const allWaiting = deferred();
   const answer = (response) => allWaiting.promise.then(() => response.end(ca.der));
