@@ -110,7 +110,7 @@ export interface ConnectionListener {
   /** The client is about to write its hello. */
   clientHello(servername: string | null): void;
   /** The server has read a hello, with this server_name extension. */
-  serverHello(extension: Buffer | null): void;
+  serverHello(extension: string | null): void;
   /** Node took the certificate from another of our contexts, or (null) from its own with CRLs. */
   borrowed(lender: ContextListener | null): void;
   /** Input is piling up that libssl will not read yet. */
@@ -286,7 +286,7 @@ export interface Binding {
   connectionHasPeer(connection: ConnectionHandle): boolean;
   connectionPeer(connection: ConnectionHandle): CertDer | null;
   connectionChain(connection: ConnectionHandle): CertDer[];
-  connectionServername(connection: ConnectionHandle): Buffer | null;
+  connectionServername(connection: ConnectionHandle): string | null;
   connectionClientCaNames(connection: ConnectionHandle): Buffer[];
 }
 

@@ -189,7 +189,7 @@ Napi::Value Chain(Napi::Env env, Connection* connection) {
 Napi::Value Servername(Napi::Env env, Connection* connection) {
   const char* name = SSL_get_servername(connection->ssl(), TLSEXT_NAMETYPE_host_name);
   if (name == nullptr) return env.Null();
-  return ToBuffer(env, reinterpret_cast<const unsigned char*>(name), std::strlen(name));
+  return ToLatin1(env, reinterpret_cast<const unsigned char*>(name), std::strlen(name));
 }
 
 Napi::Value ClientCaNames(Napi::Env env, Connection* connection) {

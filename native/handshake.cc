@@ -180,7 +180,7 @@ void Connection::Greet() noexcept {
       name = ToText(env, SSL_get_servername(ssl_, TLSEXT_NAMETYPE_host_name));
       Check(SSL_set_session(ssl_, offered.get()) == 1, "SSL_set_session");
     } else if (SSL_client_hello_get0_ext(ssl_, TLSEXT_TYPE_server_name, &extension, &size) == 1) {
-      name = ToBuffer(env, extension, size);
+      name = ToLatin1(env, extension, size);
     }
     CallMethod(listener, is_server ? "serverHello" : "clientHello", {name});
   });

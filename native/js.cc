@@ -97,6 +97,15 @@ Napi::Value ToBuffer(Napi::Env env, const unsigned char* data, size_t size) {
   return {env, Napi::Buffer<unsigned char>::Copy(env, data, size)};
 }
 
+Napi::Value ToLatin1(Napi::Env env, const unsigned char* data, size_t size) {
+  napi_value text = nullptr;
+  const char* characters = size == 0 ? "" : reinterpret_cast<const char*>(data);
+  if (napi_create_string_latin1(env, characters, size, &text) != napi_ok) {
+    Throw("ERR_OPERATION_FAILED", "A string could not be made");
+  }
+  return {env, text};
+}
+
 Napi::Value ToText(Napi::Env env, const char* text) {
   return text == nullptr ? env.Null() : Napi::String::New(env, text);
 }
@@ -118,17 +127,7 @@ Napi::Value ToMilliseconds(Napi::Env env, const ASN1_TIME* time) {
   return Napi::Number::New(env, (days * 86400.0 + seconds) * 1000);
 }
 
-Napi::Value ToDer(Napi::Env env, const X509* cert) {
-  if (cert == nullptr) return env.Null();
-  unsigned char* der = nullptr;
-  const int size = i2d_X509(cert, &der);
-  const Memory<unsigned char> owner(der);
-  napi_value text = nullptr;
-  Check(size > 0 && napi_create_string_latin1(env, reinterpret_cast<const char*>(der), size,
-                                              &text) == napi_ok,
-        "i2d_X509");
-  return {env, text};
-}
+Napi::Value ToDer(Napi::Env env, const X509* cert) { return ToDer<ToLatin1>(env, cert, i2d_X509); }
 
 Napi::Value ToDer(Napi::Env env, const STACK_OF(X509)* certs) {
   const Napi::Array list = Napi::Array::New(env);

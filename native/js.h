@@ -78,20 +78,22 @@ CrlStack From(Napi::Value value);
 
 void Append(Napi::Array array, Napi::Value value);
 Napi::Value ToBuffer(Napi::Env env, const unsigned char* data, size_t size);
+// One character for each byte. A string costs far less than a Buffer, and can be a key.
+Napi::Value ToLatin1(Napi::Env env, const unsigned char* data, size_t size);
 Napi::Value ToText(Napi::Env env, const char* text);
 Napi::Value ToText(Napi::Env env, const ASN1_OBJECT* oid);
 Napi::Value ToMilliseconds(Napi::Env env, const ASN1_TIME* time);
 
-template <typename T>
+template <auto Convert = ToBuffer, typename T>
 Napi::Value ToDer(Napi::Env env, const T* object, int (*encode)(const T*, unsigned char**)) {
   if (object == nullptr) return env.Null();
   unsigned char* der = nullptr;
   const int size = encode(object, &der);
   const Memory<unsigned char> owner(der);
   Check(size > 0, "i2d");
-  return ToBuffer(env, der, size);
+  return Convert(env, der, size);
 }
-// As a Latin-1 string, which costs far less than a Buffer and can be the key of a cache.
+// As Latin-1.
 Napi::Value ToDer(Napi::Env env, const X509* cert);
 Napi::Value ToDer(Napi::Env env, const STACK_OF(X509)* certs);
 

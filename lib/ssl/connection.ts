@@ -10,7 +10,13 @@ import { type Refusal, toVerifyError } from '../x509/verify-error.js';
 import type { ContextState } from './context-state.js';
 import { Handshake } from './handshake.js';
 import type { PostHandshakeRequest } from './post-handshake.js';
-import { bindingOf, type SessionBinding, unboundId } from './session-binding.js';
+import {
+  bindingOf,
+  hasTerms,
+  type SessionBinding,
+  type Terms,
+  unboundId,
+} from './session-binding.js';
 import { revise, type Settings } from './settings.js';
 import { type Ssl, toSsl } from './ssl.js';
 import type { Transport } from './transport.js';
@@ -117,18 +123,18 @@ export class Connection implements Host {
 
   /** Puts the settings on the SSL, just before libssl first needs them. */
   start(): void {
-    const { handle, settings } = this;
+    const { context, handle, settings } = this;
     if (settings.extraChain.length > 0) native.connectionAddChain(handle, settings.extraChain);
     if (settings.postHandshakeAuth && !this.isServer)
       native.connectionEnablePostHandshakeAuth(handle);
     this.#configure();
-    this.#binding = bindingOf(this.#describe());
+    this.#binding = context.latestBinding = bindingOf(this.#terms(), context.latestBinding);
     native.connectionResumeOnly(handle, this.#binding.id);
   }
 
   /** A session that was made under changing settings is bound to nothing. */
   stampSession(): void {
-    if (this.#binding?.description !== this.#describe()) {
+    if (!hasTerms(this.#binding, this.#terms())) {
       this.#binding = null;
       native.connectionStampSession(this.handle, unboundId());
     } else if (!this.isServer) {
@@ -197,8 +203,8 @@ export class Connection implements Host {
     native.connectionConfigure(this.handle, handle, this.#ownMode, securityLevel, wants);
   }
 
-  #describe(): string {
-    return JSON.stringify([
+  #terms(): Terms {
+    return [
       this.isServer,
       this.transport?.scope ?? this.context.scope,
       this.servername,
@@ -207,8 +213,9 @@ export class Connection implements Host {
       native.connectionStrength(this.handle),
       this.settings.history,
       this.paramState.history,
-      this.context.trustVersion,
-    ]);
+      this.context.storeChanges,
+      this.context.trust.fingerprint,
+    ];
   }
 
   #abandon(): void {

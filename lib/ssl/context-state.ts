@@ -1,7 +1,7 @@
 // The state behind an SslContext, and the addon's way into it.
 import { randomUUID } from 'node:crypto';
 import type tls from 'node:tls';
-import type { ConnectionHandle, ContextListener } from '../../binding.js';
+import type { ConnectionHandle, ContextHandle, ContextListener } from '../../binding.js';
 import { warn } from '../errors.js';
 import { Internals } from '../internals.js';
 import { native } from '../native.js';
@@ -12,6 +12,7 @@ import { Connection } from './connection.js';
 import type { SslContext } from './context.js';
 import { guardHandleClose } from './handle-close.js';
 import { NodeContext } from './node-context.js';
+import type { SessionBinding } from './session-binding.js';
 import { DEFAULT_SETTINGS } from './settings.js';
 
 export const contextInternals = new Internals<SslContext, ContextState>('SslContext');
@@ -19,8 +20,18 @@ export const contextInternals = new Internals<SslContext, ContextState>('SslCont
 // Whoever holds only the secureContext, or only its native half, keeps the rest alive.
 const owners = new WeakMap<object, ContextState>();
 
+let isExpecting = false;
+
 function expectNothing(): void {
+  isExpecting = false;
   native.contextExpect(null);
+}
+
+/** The next SSL is taken to be from `context`, if it is made before the next microtask. */
+function expect(context: ContextHandle): void {
+  native.contextExpect(context);
+  if (!isExpecting) queueMicrotask(expectNothing);
+  isExpecting = true;
 }
 
 /** Options that belong to a server as a whole, and so cannot be laid over one connection. */
@@ -38,9 +49,10 @@ export class ContextState implements ContextListener {
   readonly paramState = newParamState();
   readonly param = toParam(this.paramState);
   settings = DEFAULT_SETTINGS;
+  storeChanges = 0;
+  latestBinding: SessionBinding | undefined;
 
   #store: X509Store;
-  #storeChanges = 0;
   readonly #ordinals = new WeakMap<object, number>();
   #lastOrdinal = 0;
   #hasWarned = false;
@@ -63,7 +75,7 @@ export class ContextState implements ContextListener {
 
   set store(store: X509Store) {
     native.contextSetStore(this.node.handle, storeInternals.argument('store', store).handle);
-    if (store !== this.#store) this.#storeChanges++;
+    if (store !== this.#store) this.storeChanges++;
     this.#store = store;
   }
 
@@ -71,13 +83,10 @@ export class ContextState implements ContextListener {
     return storeInternals.of(this.#store);
   }
 
-  get trustVersion(): string {
-    return `${this.#storeChanges} ${this.trust.fingerprint}`;
-  }
-
   /** Differs whenever a new connection might judge a peer differently. */
   get version(): string {
-    return this.settings.history + this.paramState.history + this.trustVersion;
+    const { settings, paramState, storeChanges, trust } = this;
+    return `${settings.history}${paramState.history}${storeChanges} ${trust.fingerprint}`;
   }
 
   /** Whether anything but its identity would be lost on a connection that `other` verifies. */
@@ -117,8 +126,7 @@ export class ContextState implements ContextListener {
     Object.defineProperty(secureContext, 'context', {
       // Read just before Node makes an SSL, which must keep the settings of that moment.
       get: () => {
-        native.contextExpect(handle);
-        queueMicrotask(expectNothing);
+        expect(handle);
         return context;
       },
     });

@@ -61,7 +61,7 @@ export class Handshake implements ConnectionListener {
     this.#hello(false, servername);
   }
 
-  serverHello(extension: Buffer | null): void {
+  serverHello(extension: string | null): void {
     this.#hello(true, readServerName(extension));
   }
 
