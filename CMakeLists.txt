@@ -23,6 +23,7 @@ set_target_properties(
              CXX_VISIBILITY_PRESET hidden
              VISIBILITY_INLINES_HIDDEN ON)
 target_include_directories(${PROJECT_NAME} SYSTEM PRIVATE ${CMAKE_JS_INC} ${NODE_ADDON_API_DIR})
+target_precompile_headers(${PROJECT_NAME} PRIVATE <napi.h> <openssl/ssl.h> <openssl/x509v3.h>)
 target_link_libraries(${PROJECT_NAME} PRIVATE ${CMAKE_JS_LIB})
 target_compile_definitions(
   ${PROJECT_NAME} PRIVATE NAPI_VERSION=9 NODE_ADDON_API_CPP_EXCEPTIONS

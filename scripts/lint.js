@@ -24,7 +24,8 @@ if (!fix) {
   run('shellcheck', ['.ci/run']);
 
   const clangTidy = llvmTool('clang-tidy');
-  compile('build/lint', [], 'configure');
+  // Clang cannot read GCC's precompiled headers.
+  compile('build/lint', ['--CDCMAKE_DISABLE_PRECOMPILE_HEADERS=ON'], 'configure');
   const parallel = ['-n1', `-P${availableParallelism()}`, clangTidy, '--quiet', '-p=build/lint'];
   run('xargs', parallel, { input: sources('*.cc').join('\n'), stdio: ['pipe', 1, 2] });
   run(clangTidy, ['--quiet', ...sources('*.c'), '--', `-I${nodeHeaders()}`]);

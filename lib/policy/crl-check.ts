@@ -62,20 +62,23 @@ export class CrlCheck {
   }
 
   #crlsFor(cert: X509Certificate, ctx: StoreContext): Crl[] {
-    return crlUris(cert).flatMap((uri) => {
+    const current: Crl[][] = [];
+    const expired: Crl[][] = [];
+    for (const uri of crlUris(cert)) {
       const own = this.#haul.found.get(uri);
       const cached = this.#fetcher.cached(uri);
-      if (own?.length || cached === undefined) return own ?? [];
-      if (Date.now() < cached.expiry) return cached.items;
-
+      if (own?.length) current.push(own);
+      else if (cached) (Date.now() < cached.expiry ? current : expired).push(cached.items);
+    }
+    const old = expired.flat();
+    const dated = old.filter((crl) => crl.nextUpdate !== null);
+    if (current.length === 0 && old.length > 0) {
       // OpenSSL reports a stale CRL only if it has a next update and the time is the present.
-      const dated = cached.items.filter((crl) => crl.nextUpdate !== null);
-      const goesUnnoticed =
-        dated.length < cached.items.length || (ctx.param.flags & OTHER_CLOCK) !== 0;
-      if (goesUnnoticed && !own && !this.#fetcher.recentAttempt(uri)) this.#wanted.add(uri);
-      // Under soft failure an old list is better than none.
-      return this.#isSoft ? cached.items : dated;
-    });
+      const goesUnnoticed = dated.length < old.length || (ctx.param.flags & OTHER_CLOCK) !== 0;
+      if (goesUnnoticed && this.#plan(cert) === undefined && this.#haul.isRationed) return [];
+    }
+    // Under soft failure an old list is better than none.
+    return [...current.flat(), ...(this.#isSoft ? old : dated)];
   }
 
   #judge(preverifyOk: boolean, ctx: StoreContext, delegate: VerifyCallback): boolean {

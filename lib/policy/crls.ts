@@ -39,6 +39,8 @@ export function fetchCrls(options: CrlFetchOptions = {}): CertVerifyPolicy {
   const hauls = new Hauls(fetcher);
   return configured(['fetchCrls', options], (ctx, next = () => ctx.verifyCert()) => {
     ctx.param.setFlags(constants.X509_V_FLAG_CRL_CHECK | wholeChain);
-    return new CrlCheck(fetcher, hauls.of(ctx), failure === 'soft').run(ctx, next);
+    return hauls.lend(ctx, (haul) =>
+      new CrlCheck(fetcher, haul, failure === 'soft').run(ctx, next),
+    );
   });
 }

@@ -25,7 +25,7 @@ export interface FetchOptions {
   maxBytes?: number;
   /** Unset, 3. */
   maxRedirects?: number;
-  /** URLs that one connection may ask for. Unset, 5. */
+  /** URLs that one handshake may ask for. Unset, 5. */
   maxFetches?: number;
   /** Downloads under way at once; one more fails. Unset, 32. */
   maxConcurrent?: number;

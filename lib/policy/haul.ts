@@ -3,7 +3,7 @@ import { codedError, codeOf } from '../errors.js';
 import { isHttpUri } from './download.js';
 import { type Fetcher, rationedError } from './fetcher.js';
 
-/** What one connection has fetched, kept across the retries of its verification. */
+/** What one handshake has fetched, kept across the retries of its verification. */
 export class Haul<Item> {
   /** By every URI that was tried. One that failed has nothing. */
   readonly found = new Map<string, Item[]>();
@@ -71,17 +71,21 @@ export class Haul<Item> {
 /** Gives each retry of a verification the haul of the attempt before it. */
 export class Hauls<Item> {
   readonly #fetcher: Fetcher<Item>;
-  readonly #hauls = new WeakMap<Ssl, Haul<Item>>();
+  readonly #latest = new WeakMap<Ssl, { haul: Haul<Item>; isConcluded: boolean }>();
 
   constructor(fetcher: Fetcher<Item>) {
     this.#fetcher = fetcher;
   }
 
-  of({ ssl }: StoreContext): Haul<Item> {
-    if (!ssl?.canRetryVerify) return new Haul(this.#fetcher, false);
-    const haul = this.#hauls.get(ssl) ?? new Haul(this.#fetcher, true);
-    this.#hauls.set(ssl, haul);
-    return haul;
+  lend({ ssl }: StoreContext, verify: (haul: Haul<Item>) => boolean): boolean {
+    if (!ssl?.canRetryVerify) return verify(new Haul(this.#fetcher, false));
+    const latest = this.#latest.get(ssl);
+    // A renegotiation starts afresh. Before one, an outer policy may have asked for the retry.
+    const isFresh = !latest || (latest.isConcluded && ssl.peerCertificate !== null);
+    const haul = isFresh ? new Haul(this.#fetcher, true) : latest.haul;
+    const verdict = verify(haul);
+    this.#latest.set(ssl, { haul, isConcluded: !ssl.wantRetryVerify });
+    return verdict;
   }
 }
 

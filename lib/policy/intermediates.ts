@@ -28,19 +28,20 @@ export function fetchIntermediates(options: FetchOptions = {}): CertVerifyPolicy
   const fetcher = new Fetcher(CERTIFICATES, checkOptions('options', options, FETCH_OPTIONS));
   const hauls = new Hauls(fetcher);
 
-  return configured(['fetchIntermediates', options], (ctx, next = () => ctx.verifyCert()) => {
-    const haul = hauls.of(ctx);
-    ctx.addUntrusted([...haul.found.values()]);
-    if (next()) return true;
-    const orphan = ctx.chain.at(-1);
-    if (orphan === undefined || !MISSING_ISSUER.includes(ctx.error)) return false;
+  return configured(['fetchIntermediates', options], (ctx, next = () => ctx.verifyCert()) =>
+    hauls.lend(ctx, (haul) => {
+      ctx.addUntrusted([...haul.found.values()]);
+      if (next()) return true;
+      const orphan = ctx.chain.at(-1);
+      if (orphan === undefined || !MISSING_ISSUER.includes(ctx.error)) return false;
 
-    const uris = caIssuerUris(orphan);
-    for (const useless of uris.filter((uri) => haul.found.has(uri))) fetcher.forget(useless);
-    const uri = haul.choose(uris);
-    if (uri === undefined) return haul.refuse(ctx, ctx.error);
-    if (!ctx.ssl?.canRetryVerify) return ctx.reject(ctx.error, cannotWaitFor(uri));
-    ctx.ssl.retryVerify(haul.keep(uri, fetcher.get(uri)));
-    return false;
-  });
+      const uris = caIssuerUris(orphan);
+      for (const useless of uris.filter((uri) => haul.found.has(uri))) fetcher.forget(useless);
+      const uri = haul.choose(uris);
+      if (uri === undefined) return haul.refuse(ctx, ctx.error);
+      if (!ctx.ssl?.canRetryVerify) return ctx.reject(ctx.error, cannotWaitFor(uri));
+      ctx.ssl.retryVerify(haul.keep(uri, fetcher.get(uri)));
+      return false;
+    }),
+  );
 }

@@ -1,4 +1,5 @@
 // fetchCrls over time and at its limits, with a repository in memory and a clock that the tests move.
+import { once } from 'node:events';
 import { setImmediate } from 'node:timers/promises';
 import { constants, fetchCrls, fetchIntermediates, waive } from 'openssl-verify';
 import { beforeEach, describe, expect, test, vi } from 'vitest';
@@ -96,6 +97,19 @@ describe.each(['client', 'server'])('a %s', (role) => {
     expect(await settled(context, leaf)).toBe('authorized');
   });
 
+  test.each([
+    ['has no next update', { failure: 'soft' }, { nextUpdate: null }, 0],
+    ['is not checked for its time', {}, {}, constants.X509_V_FLAG_NO_CHECK_TIME],
+  ])('turns to another address for an old CRL that %s', async (_, options, dates, flags) => {
+    const [context, leaf] = [fetching(options), leafNaming('a', 'b')];
+    context.param.setFlags(flags);
+    files.a = root.crl([], dates).der;
+    expect(await settled(context, leaf)).toBe('authorized');
+    files = { b: root.crl([leaf], { thisUpdate: days(-0.1), nextUpdate: days(20) }).der };
+    elapsed += 8 * 24 * HOUR;
+    expect(await settled(context, leaf)).toBe(REVOKED);
+  });
+
   test('gives up a CRL with no next update after an hour, if hard', async () => {
     const [context, leaf] = [fetching(), leafNaming('a')];
     files.a = root.crl([], { nextUpdate: null }).der;
@@ -107,10 +121,16 @@ describe.each(['client', 'server'])('a %s', (role) => {
 
   test('refuses while maxConcurrent is used up, though soft', async () => {
     const context = fetching({ failure: 'soft', maxConcurrent: 1 });
+    const [known, unknown] = [leafNaming('old'), leafNaming('a')];
+    files.old = root.crl([], { nextUpdate: null }).der;
+    expect(await settled(context, known)).toBe('authorized');
+    elapsed += HOUR;
     const { promise, resolve } = deferred();
     files.slow = promise;
     await verdict('server', context, leafNaming('slow'));
-    expect(await verdict(role, context, leafNaming('a'))).toBe(`${MISSING} ERR_FETCH_COUNT`);
+    for (const leaf of [known, unknown]) {
+      expect(await verdict(role, context, leaf)).toBe(`${MISSING} ERR_FETCH_COUNT`);
+    }
     resolve(root.crl().der);
   });
 
@@ -144,6 +164,17 @@ test('a soft server refuses if a CRL leaves the cache as soon as it is fetched',
   expect(await verdict('server', context, leaf)).toBe(REVOKED);
   await verdict('server', context, leafNaming('b'));
   expect(await verdict('server', context, leaf)).toBe(`${MISSING} ERR_FETCH_COUNT`);
+});
+
+test("a renegotiation does not go by the first handshake's download", async () => {
+  const leaf = leafNaming('a');
+  files.a = root.crl([], { nextUpdate: null }).der;
+  const { socket } = await meet({ role: 'client', version: 'TLSv1.2' }, fetching(), leaf.identity);
+  await once(socket, 'data');
+  files.a = root.crl([leaf]).der;
+  elapsed += HOUR;
+  socket.renegotiate({}, () => socket.destroy(new Error('The handshake succeeded')));
+  expect((await once(socket, 'error'))[0]).toMatchObject({ verifyError: 23, depth: 0 });
 });
 
 test('a certificate with two CRL errors counts once against maxFetches', async () => {

@@ -22,6 +22,8 @@ import { CALLBACKS, CLIENT_CALLBACKS, SERVER_CALLBACKS, SUSPENDED } from './stat
 
 const { root, ca, server: good } = newPki();
 const expired = ca.issueServer('localhost', { notAfter: days(-1) });
+// Thousands of handshakes, and Node's default key exchange would take most of the time.
+tls.DEFAULT_ECDH_CURVE = 'X25519:P-256';
 const CODED = /^(ERR_|ABORT_ERR$)/;
 
 let all;
@@ -90,7 +92,8 @@ describe.each(['client', 'server'])('as the %s', (role) => {
         const outcome = await byVersion[(index + turn) % 2](context, states[state](context, visit));
         if (outcome instanceof Error) {
           expect(outcome.name === 'VerifyError' || CODED.test(outcome.code), name).toBe(true);
-          if (name === 'reading') expect([peer, outcome.verifyError]).toEqual([expired, 10]);
+          if (name === 'reading')
+            expect([peer === expired, outcome.verifyError]).toEqual([true, 10]);
         } else {
           expect(peer, name).toBe(good);
           expect(outcome.authorized).toBe(sslOf(outcome).verifyResult === 0);
