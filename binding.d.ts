@@ -256,10 +256,11 @@ export interface Binding {
     securityLevel: number,
     wants: number,
   ): void;
-  /** The next SSL that this thread creates becomes the connection's. */
-  connectionClaim(connection: ConnectionHandle): void;
+  /** The next SSL that this thread makes from `context`, or from none of ours, is the connection's. */
+  connectionClaim(connection: ConnectionHandle, context: ContextHandle | null): void;
   /** Returns whether the connection has an SSL. */
   connectionEndClaim(connection: ConnectionHandle): boolean;
+  connectionIsRenegotiating(connection: ConnectionHandle): boolean;
   connectionAbort(connection: ConnectionHandle): void;
   connectionSuspend(connection: ConnectionHandle): void;
   connectionResume(connection: ConnectionHandle): void;

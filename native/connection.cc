@@ -8,6 +8,8 @@ namespace openssl_verify {
 namespace {
 
 thread_local Connection* claimant = nullptr;
+// Only ever compared.
+thread_local const Context* claimed_context = nullptr;
 thread_local int libssl_depth = 0;
 
 // Unlike Reset, a destructor cannot throw.
@@ -65,7 +67,7 @@ Connection* Connection::Of(const SSL* ssl) noexcept {
 void Connection::OnNew(void* ssl, void* /*value*/, CRYPTO_EX_DATA* /*data*/, int /*index*/,
                        long /*argl*/, void* /*argp*/) {
   const Context* expected = Context::TakeExpected();
-  if (claimant != nullptr) {
+  if (claimant != nullptr && claimed_context == expected) {
     std::exchange(claimant, nullptr)->Bind(static_cast<SSL*>(ssl));
   } else if (expected != nullptr) {
     AdoptBare(static_cast<SSL*>(ssl), expected);
@@ -108,7 +110,12 @@ void Connection::OnFree(void* /*ssl*/, void* value, CRYPTO_EX_DATA* /*data*/, in
   }
 }
 
-void Connection::Claim() noexcept { claimant = this; }
+void Connection::Claim(const Context* context) noexcept {
+  claimant = this;
+  claimed_context = context;
+  // Left by a read that made no SSL.
+  Context::TakeExpected();
+}
 
 bool Connection::EndClaim() noexcept {
   if (claimant == this) claimant = nullptr;

@@ -64,8 +64,9 @@ class Connection : Pinned {
   static Connection* Of(const SSL* ssl) noexcept;
   // As Of, but first corrects what SSL_new had to guess about a bare secureContext.
   static Connection* Confirm(SSL* ssl) noexcept;
-  // The next SSL that this thread creates becomes ours.
-  void Claim() noexcept;
+  // The next SSL that this thread makes from `context` becomes ours. Null stands for any SSL_CTX
+  // that is not a Context.
+  void Claim(const Context* context) noexcept;
   bool EndClaim() noexcept;
 
   // Control, in handshake.cc.
@@ -91,6 +92,7 @@ class Connection : Pinned {
   [[nodiscard]] bool is_open() const { return ssl_ != nullptr; }
   [[nodiscard]] bool aborted() const { return aborted_; }
   [[nodiscard]] bool established() const { return established_ && !aborted_; }
+  [[nodiscard]] bool renegotiating() const { return renegotiating_; }
   [[nodiscard]] int mode() const noexcept;
   [[nodiscard]] bool Allows(const SSL_CIPHER* cipher) const noexcept;
   [[nodiscard]] X509_VERIFY_PARAM* param() const { return param_.get(); }
@@ -139,6 +141,7 @@ class Connection : Pinned {
   bool verified_ = false;
   bool status_checked_ = false;
   bool established_ = false;
+  bool renegotiating_ = false;
   bool awaits_certificate_ = false;
   bool suspended_ = false;
   bool holds_input_ = false;

@@ -71,6 +71,10 @@ auto Call(Napi::Env /*env*/, Connection* connection) {
   return (connection->*Method)();
 }
 
+void Claim(Napi::Env /*env*/, Connection* connection, Napi::Value context) {
+  connection->Claim(TryUnwrap<Context>(context));
+}
+
 void HoldInput(Napi::Env /*env*/, Connection* connection, bool hold) {
   connection->HoldInput(hold);
 }
@@ -217,7 +221,7 @@ void ExportConnection(Napi::Object exports) {
   Export(exports, "connectionInherit", Inherit);
   Export(exports, "connectionKeepPeerNames", KeepPeerNames);
   Export(exports, "connectionConfigure", Configure);
-  Export(exports, "connectionClaim", Call<&Connection::Claim>);
+  Export(exports, "connectionClaim", Claim);
   Export(exports, "connectionEndClaim", Call<&Connection::EndClaim>);
   Export(exports, "connectionAbort", Call<&Connection::Abort>);
   Export(exports, "connectionSuspend", Call<&Connection::Suspend>);
@@ -225,6 +229,7 @@ void ExportConnection(Napi::Object exports) {
   Export(exports, "connectionRequestCertificate", Call<&Connection::RequestCertificate>);
   Export(exports, "connectionIsOpen", Call<&Connection::is_open>);
   Export(exports, "connectionIsEstablished", IsEstablished);
+  Export(exports, "connectionIsRenegotiating", Call<&Connection::renegotiating>);
   Export(exports, "connectionStrength", Strength);
   Export(exports, "connectionMode", Call<&Connection::mode>);
   Export(exports, "connectionHoldInput", HoldInput);

@@ -11,11 +11,13 @@ namespace {
 using SecurityCallback = int (*)(const SSL*, const SSL_CTX*, int, int, int, void*, void*);
 using InfoCallback = void (*)(const SSL*, int, int);
 using StatusCallback = int (*)(SSL*, void*);
+using KeylogCallback = void (*)(const SSL*, const char*);
 
 // The functions that ours stand in front of. Each is the same for the whole process.
 std::atomic<SecurityCallback> libssl_security{nullptr};
 std::atomic<InfoCallback> node_info{nullptr};
 std::atomic<StatusCallback> node_status{nullptr};
+std::atomic<KeylogCallback> node_keylog{nullptr};
 
 int OnSecurity(const SSL* ssl, const SSL_CTX* ctx, int operation, int bits, int nid, void* other,
                void* data) noexcept {
@@ -57,12 +59,19 @@ int OnClientCertificate(SSL* ssl, void* /*unused*/) noexcept {
   return connection == nullptr ? 0 : connection->OnClientCertificate();
 }
 
+// This and OnKeylog follow a verification, so Node runs in them the microtasks that it queued.
 int OnStatus(SSL* ssl, void* data) noexcept {
   Connection* connection = Connection::Of(ssl);
   if (connection != nullptr && !connection->OnStatus()) return 0;
+  const Connection::CallGuard guard(connection);
   const StatusCallback next = node_status.load();
   if (next != nullptr) return next(ssl, data);
   return SSL_is_server(ssl) == 1 ? SSL_TLSEXT_ERR_NOACK : 1;
+}
+
+void OnKeylog(const SSL* ssl, const char* line) noexcept {
+  const Connection::CallGuard guard(Connection::Of(ssl));
+  node_keylog.load()(ssl, line);
 }
 
 }  // namespace
@@ -83,6 +92,16 @@ void GuardHandshake(SSL* ssl) noexcept {
   BIO_set_callback_ex(input, OnInput);
   // Node's certificate callback does nothing on a client.
   if (SSL_is_server(ssl) == 0) SSL_set_cert_cb(ssl, OnClientCertificate, nullptr);
+}
+
+void GuardKeylog(SSL* ssl) noexcept {
+  SSL_CTX* ctx = SSL_get_SSL_CTX(ssl);
+  const KeylogCallback current = SSL_CTX_get_keylog_callback(ctx);
+  if (current == nullptr || current == OnKeylog) return;
+  KeylogCallback unset = nullptr;
+  node_keylog.compare_exchange_strong(unset, current);
+  // Another copy of the addon may have put its own in front of ours.
+  if (current == node_keylog) SSL_CTX_set_keylog_callback(ctx, OnKeylog);
 }
 
 void GuardStatus(SSL* ssl) noexcept {

@@ -12,7 +12,8 @@ void GuardSecurity(SSL* ssl) noexcept;
 // Puts the remaining callbacks in front of Node's, which are in place once the handshake starts.
 void GuardHandshake(SSL* ssl) noexcept;
 
-// Node resets this slot of the SSL_CTX whenever it makes a socket.
+// Node resets these slots of the SSL_CTX for its other sockets.
+void GuardKeylog(SSL* ssl) noexcept;
 void GuardStatus(SSL* ssl) noexcept;
 
 }  // namespace openssl_verify

@@ -69,7 +69,8 @@ void Connection::Enforce() noexcept {
   if (settings_.cert_verify) {
     SSL_CTX_set_cert_verify_callback(SSL_get_SSL_CTX(ssl_), OnCertVerify, nullptr);
   }
-  if (settings_.status) GuardStatus(ssl_);
+  GuardKeylog(ssl_);
+  if (SSL_is_server(ssl_) == 0) GuardStatus(ssl_);
   EnforceParam();
   EnforceStore();
 }
@@ -210,6 +211,7 @@ void Connection::OnProgress(int where) noexcept {
 }
 
 void Connection::Renegotiate() noexcept {
+  renegotiating_ = true;
   verified_ = false;
   status_checked_ = false;
   // The new session may carry no certificate (SSL_VERIFY_CLIENT_ONCE), so it must never resume.
@@ -229,6 +231,7 @@ void Connection::Complete() noexcept {
       is_full && has_peer && (!verified_ || (settings_.status && !status_checked_));
   const bool asked_once = established_ && !has_peer && (mode() & SSL_VERIFY_CLIENT_ONCE) != 0;
   established_ = true;
+  renegotiating_ = false;
   if (aborted_ || suspended_ || !greeted_ || skipped_check) {
     Abort();
   } else if (!asked_once) {

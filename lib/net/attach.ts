@@ -74,7 +74,7 @@ class AttachedLink extends ServerLink {
     standIn.emit = AttachedLink.#emitThroughLink;
     this.claim(() => {
       nodeListener.call(standIn, stream);
-    });
+    }, null);
   }
 
   override greet(): void {

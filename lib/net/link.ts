@@ -2,6 +2,7 @@
 import type { EventEmitter } from 'node:events';
 import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
+import type { ContextHandle } from '../../binding.js';
 import { invalidReturn, invalidType, isThenable } from '../arguments.js';
 import { constants, verifyErrorCode } from '../constants.js';
 import { codedError, codeOf } from '../errors.js';
@@ -17,6 +18,7 @@ const LINK = Symbol('openssl-verify link');
 export interface Socket extends tls.TLSSocket {
   [LINK]?: Link;
   _handle: { reading: boolean; readStart(): void; readStop(): void; newSessionDone(): void } | null;
+  _readableState: { ended: boolean };
   _tlsOptions: { handshakeTimeout?: number };
   _wrapHandle: (...args: unknown[]) => unknown;
   _releaseControl(): void;
@@ -117,9 +119,12 @@ export abstract class Link {
     return emit(socket, event, args);
   }
 
-  /** Makes the SSL that Node creates during `create` the connection's. */
-  protected claim<T>(create: () => T): T {
-    native.connectionClaim(this.connection.handle);
+  /** Makes the SSL that Node creates from `context` during `create` the connection's. */
+  protected claim<T>(
+    create: () => T,
+    context: ContextHandle | null = this.connection.context.node.handle,
+  ): T {
+    native.connectionClaim(this.connection.handle, context);
     try {
       return create();
     } finally {

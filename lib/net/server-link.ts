@@ -153,8 +153,12 @@ export abstract class ServerLink extends Link implements Transport {
     const waiting = this.#review?.onAdmitted ?? [];
     if (admitted) waiting.push(admitted);
     if (this.#owesReview || this.#review?.waits.isEmpty === false) return;
+    // Node shows a new certificate before its key is proved, so the answer must wait for the proof.
+    const mayHaveSeenUnproved = this.#review !== undefined && !this.#holdsInput;
+    if (mayHaveSeenUnproved && native.connectionIsRenegotiating(this.connection.handle)) return;
     this.#endReview();
-    if (!this.isAdmitted && socket.readableEnded) {
+    // After the end of its input Node decrypts nothing, so what we hold is lost.
+    if (this.#holdsInput ? socket._readableState.ended : !this.isAdmitted && socket.readableEnded) {
       socket.destroy(hangUpError());
       return;
     }

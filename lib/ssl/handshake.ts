@@ -190,6 +190,12 @@ export class Handshake implements ConnectionListener {
 
   #hello(isServer: boolean, servername: string | null): void {
     const connection = this.#connection;
+    if (connection.transport !== null && connection.isServer !== isServer) {
+      connection.abort(
+        codedError('ERR_HANDSHAKE_UNCHECKED', 'Another socket took this connection'),
+      );
+      return;
+    }
     connection.isServer = isServer;
     connection.servername = servername;
     try {

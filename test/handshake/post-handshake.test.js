@@ -1,11 +1,13 @@
 import { constants as cryptoConstants } from 'node:crypto';
 import { once } from 'node:events';
 import https from 'node:https';
-import { Agent, attach, constants, SslContext, sslOf } from 'openssl-verify';
+import { duplexPair } from 'node:stream';
+import { accept, Agent, attach, connect, constants, SslContext, sslOf } from 'openssl-verify';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { newPki } from '../../scripts/pki.js';
 import { curl, identityFlags, opensslClient } from '../support/peers.js';
 import {
+  closeAfterTest,
   closed,
   deferred,
   dial,
@@ -182,6 +184,20 @@ test('has errors for a second request, for no answer, and for an abort', async (
   expect(await last).toMatch(/ERR_SOCKET_CLOSED|ECONNRESET|EPIPE/);
 });
 
+test('fails, and does not end cleanly, if the transport ends while it holds input', async () => {
+  const [near, far] = duplexPair();
+  const [socket, dialed] = await Promise.all([
+    accept(far, { context: serving(), authorize: () => true }),
+    connect({ socket: near, context: answering() }),
+  ]);
+  closeAfterTest(dialed).resume().write('unread');
+  await once(closeAfterTest(socket), 'readable');
+  // After the answer is read, and before authorize is asked about it.
+  far.once('data', () => process.nextTick(() => far.emit('end')));
+  const error = await rejection(sslOf(socket).verifyClientPostHandshake());
+  expect([error.code, sslOf(socket).peerCertificate.subject]).toEqual(['ECONNRESET', 'CN=alice']);
+});
+
 test('asks only once under SSL_VERIFY_CLIENT_ONCE', async () => {
   const { ssl } = await pair({ context: serving(PEER | LATER | ONCE) });
   await ssl.verifyClientPostHandshake();
@@ -219,6 +235,40 @@ describe('a renegotiation', () => {
     expect([ssl.peerCertificate.subject, socket.destroyed]).toEqual(['CN=banned', false]);
     done();
     expect((await failure)[0].verifyError).toBe(50);
+  });
+
+  test('keeps an answer of authorize waiting until the new key is proved', async () => {
+    const bob = root.issue('bob');
+    const renegotiating = deferred();
+    const names = [];
+    const authorize = async (_ssl, socket) => {
+      await renegotiating.promise;
+      names.push(socket.getPeerCertificate().subject.CN);
+      return true;
+    };
+    const context = serving(REQUIRE).setVerify(REQUIRE, (ok, ctx) => {
+      if (ctx.cert.subject === 'CN=bob') setImmediate(renegotiating.resolve);
+      return ok;
+    });
+    const { server: host, port } = await serve({ context, authorize });
+    const admitted = vi.fn();
+    host.on('secureConnection', admitted);
+    const tap = await wiretap(port);
+    const choose = vi.fn().mockReturnValueOnce(client.identity);
+    choose.mockImplementation(() => {
+      // Only the first record, which has the certificate, gets through.
+      tap.rewrite((data) => {
+        tap.rewrite(() => '');
+        return data.subarray(0, 5 + data.readUInt16BE(3));
+      });
+      return bob.identity;
+    });
+    const near = await dial(tap.port, answering(choose), dialing);
+    await settle();
+    renegotiate(near.resume());
+    await vi.waitFor(() => expect(names).toEqual(['bob']), 30_000);
+    await settle();
+    expect(admitted).not.toHaveBeenCalled();
   });
 
   test("runs the client's callback again", async () => {

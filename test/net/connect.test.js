@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { duplexPair } from 'node:stream';
 import tls from 'node:tls';
-import { accept, connect, SslContext, sslOf } from 'openssl-verify';
+import { accept, attach, connect, SslContext, sslOf } from 'openssl-verify';
 import { describe, expect, test, vi } from 'vitest';
 import { newPki } from '../../scripts/pki.js';
 import { freePort } from '../support/peers.js';
@@ -141,19 +141,46 @@ test('rejects on a refused connection, a timeout, an abort or a hang-up', async 
   expect(await codeOf(rude)).toBe('ECONNRESET');
 });
 
-test('refuses a socket whose SSL is not the one that it watched', async () => {
-  const [stranger, side] = await Promise.all(
-    [newPki().server, server].map((each) => serveStock(each.identity)),
-  );
-  const [near, far] = duplexPair();
-  // Node pauses a stream just before it makes the SSL for it.
-  near.once('pause', () => {
-    dialStock(side.port, { ca: root.pem }).on('secureConnect', () => {
-      far.pipe(closeAfterTest(net.connect(stranger.port, HOST))).pipe(far);
-    });
+// Node pauses a stream just before it makes the SSL for it.
+describe('a socket that is made in the middle of ours', () => {
+  async function interleave(context, options) {
+    const [stranger, side] = await Promise.all(
+      [newPki().server, server].map((each) => serveStock(each.identity)),
+    );
+    const [near, far] = duplexPair();
+    let inner;
+    near.once('pause', () => (inner = reply(dialStock(side.port, options))));
+    const outer = rejection(connect({ socket: near, context }));
+    await inner;
+    far.pipe(closeAfterTest(net.connect(stranger.port, HOST))).pipe(far);
+    return [await inner, (await outer).code];
+  }
+
+  test('keeps its own settings, and leaves ours', async () => {
+    const strict = trusting().setVerify(PEER, () => false);
+    const untrusted = 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY';
+    expect(await interleave(trusting(), { ca: root.pem })).toEqual(['hello', untrusted]);
+    expect(await interleave(trusting(), { secureContext: strict.secureContext })).toEqual([
+      'ERR_SSL_CERTIFICATE_VERIFY_FAILED',
+      untrusted,
+    ]);
   });
-  const error = await rejection(connect({ socket: near, context: trusting() }));
-  expect(error.code).toBe('ERR_HANDSHAKE_UNCHECKED');
+
+  test('cannot pass for ours, though it has the same context', async () => {
+    const context = trusting();
+    const [, code] = await interleave(context, { secureContext: context.secureContext });
+    expect(code).toBe('ERR_HANDSHAKE_UNCHECKED');
+  });
+
+  test("does not get an attached server's trust", async () => {
+    const { port } = await serveStock(server.identity);
+    const host = attach(tls.createServer(), { context: trusting(server.identity) });
+    const [near] = duplexPair();
+    let inner;
+    near.once('pause', () => (inner = reply(dialStock(port, { ca: newPki().root.pem }))));
+    host.emit('connection', closeAfterTest(near));
+    expect(await inner).toMatch(/^ERR_SSL_/);
+  });
 });
 
 test('ignores NODE_TLS_REJECT_UNAUTHORIZED', async () => {

@@ -11,6 +11,7 @@ import { captureWarnings, runScript } from '../support/system.js';
 import {
   closeAfterTest,
   closed,
+  deferred,
   dialStock,
   HOST,
   listen,
@@ -105,6 +106,22 @@ describe.each(VERSIONS)('on %s', (maxVersion) => {
         expect(tap.sent().includes(SECRET) || tap.received().includes(SECRET), name).toBe(false);
       }
     });
+  });
+
+  test.each([
+    ['a status callback', (context) => context.setStatusCallback(() => true), {}],
+    ['requestOCSP', () => {}, { requestOCSP: true }],
+    ['a key log', () => {}, {}, 'keylog'],
+  ])('a microtask from a callback sends no clear text under %s', async (_, set, options, event) => {
+    const tap = await wiretap((await serveStock(stock)).port);
+    const { promise, resolve } = deferred();
+    const context = judge(root, (ok) => (resolve(), ok));
+    set(context);
+    const socket = dialStock(tap.port, { secureContext: context.secureContext, ...options });
+    if (event) socket.on(event, () => {});
+    await promise.then(() => socket.write(SECRET));
+    await settle();
+    expect(tap.sent().includes(SECRET)).toBe(false);
   });
 
   test.each(Object.keys(CALLBACKS))(

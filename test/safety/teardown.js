@@ -28,6 +28,18 @@ const ENTRIES = {
     const socket = tls.connect({ socket: raw, servername: 'localhost', secureContext });
     socket.on('secureConnect', () => at('once secure', socket));
   },
+  // Node runs the microtask in its own next callback, which is still inside the handshake.
+  'bare client with a status callback'(raw, at) {
+    const context = contextWith({}, () => queueMicrotask(() => at('in a microtask', socket)));
+    const { secureContext } = context.setStatusCallback(() => true);
+    const socket = tls.connect({ socket: raw, servername: 'localhost', secureContext });
+  },
+  'bare client with a key log'(raw, at) {
+    const visit = () => queueMicrotask(() => at('in a microtask', socket));
+    const { secureContext } = contextWith({}, visit);
+    const socket = tls.connect({ socket: raw, servername: 'localhost', secureContext });
+    socket.on('keylog', ignore);
+  },
   'bare server'(raw, at) {
     const visit = () => at('in the verify callback', socket);
     const { secureContext } = contextWith(server.identity, visit);
@@ -54,14 +66,16 @@ const ENTRIES = {
 const plain = net.createServer().listen(0, '127.0.0.1');
 await once(plain, 'listening');
 
-for (const [entry, earlier, peer] of [
-  ['bare client', ['in the verify callback'], stockServer],
-  ['bare server', ['in the verify callback'], stockClient],
-  ['connect', [], stockServer],
-  ['accept', ['in authorize'], stockClient],
-  ['attach', ['in authorize'], stockClient],
+for (const [entry, moments, peer] of [
+  ['bare client', ['in the verify callback', 'once secure'], stockServer],
+  ['bare client with a status callback', ['in a microtask'], stockServer],
+  ['bare client with a key log', ['in a microtask'], stockServer],
+  ['bare server', ['in the verify callback', 'once secure'], stockClient],
+  ['connect', ['once secure'], stockServer],
+  ['accept', ['in authorize', 'once secure'], stockClient],
+  ['attach', ['in authorize', 'once secure'], stockClient],
 ]) {
-  for (const moment of [...earlier, 'once secure']) {
+  for (const moment of moments) {
     const raw = net.connect(plain.address().port, '127.0.0.1');
     const [[far]] = await Promise.all([once(plain, 'connection'), once(raw, 'connect')]);
     peer(far);

@@ -21,6 +21,8 @@ test.each(VERSIONS)('on %s, every entry point survives it at every moment', asyn
   expect(stdout.trim().split('\n')).toEqual([
     'bare client, in the verify callback: closed',
     'bare client, once secure: closed',
+    'bare client with a status callback, in a microtask: closed',
+    'bare client with a key log, in a microtask: closed',
     'bare server, in the verify callback: closed',
     'bare server, once secure: closed',
     'connect, once secure: closed',
