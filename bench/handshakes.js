@@ -96,7 +96,7 @@ const stockSource = await start(tls.createServer(server.identity), pour);
 await compare('Bulk transfer, MiB', {
   ours: transfer(() => connect({ ...ourSource, context })),
   theirs: transfer(() => stock(stockSource, shared)),
-  turns: 8,
+  turns: 32,
   target: 0.98,
 });
 
