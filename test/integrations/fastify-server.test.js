@@ -1,12 +1,12 @@
 import dns from 'node:dns';
+import Fastify from 'fastify';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createApp } from '../../examples/integrations/fastify-server.js';
 import { get, HOST, VERSIONS } from '../support/tls.js';
 import { expectTurnedAway } from './support/outcomes.js';
 import { alice, bannedClient, presenting, serverContext } from './support/parties.js';
 
-async function startApp(host) {
-  const app = createApp(serverContext());
+async function startApp(host, app = createApp(serverContext())) {
   onTestFinished(() => app.close());
   await app.listen({ host, port: 0 });
   return app;
@@ -29,6 +29,8 @@ test('opens no second server when localhost has two addresses', async () => {
     process.nextTick(rest.at(-1), null, ...answer);
   });
   onTestFinished(() => lookup.mockRestore());
+  const withoutFactory = await startApp('localhost', Fastify());
+  expect(withoutFactory.addresses()).toHaveLength(2);
   const app = await startApp('localhost');
   expect(app.addresses()).toEqual([app.server.address()]);
 });
