@@ -25,7 +25,8 @@ describe.each(VERSIONS)('over %s', (version) => {
 test('opens no second server when localhost has two addresses', async () => {
   const addresses = [HOST, '127.0.0.2'].map((address) => ({ address, family: 4 }));
   const lookup = vi.spyOn(dns, 'lookup').mockImplementation((host, ...rest) => {
-    const answer = rest[0].all ? [addresses] : [HOST, 4];
+    const found = host === 'localhost' ? addresses : [{ address: host, family: 4 }];
+    const answer = rest[0].all ? [found] : [found[0].address, 4];
     process.nextTick(rest.at(-1), null, ...answer);
   });
   onTestFinished(() => lookup.mockRestore());
