@@ -2,7 +2,7 @@ import { Agent, checkOcspStaple, SslContext, verifyOcspResponse } from 'openssl-
 import { describe, expect, test } from 'vitest';
 import { days, newPki, newRoot } from '../../scripts/pki.js';
 import { identityFlags, opensslServer, VERSION_FLAGS } from '../support/peers.js';
-import { directory, openssl, thrownBy } from '../support/system.js';
+import { directory, openssl, opensslIsAtLeast, thrownBy } from '../support/system.js';
 import { dial, get, rejection, serveStock, VERSIONS } from '../support/tls.js';
 
 const { root, ca, server } = newPki();
@@ -44,9 +44,7 @@ describe.each(VERSIONS)('on %s', (maxVersion) => {
       failed('ERR_OCSP_STALE'),
     ],
     ['from the future', ca.ocsp(server, { thisUpdate: days(0.5) }), failed('ERR_OCSP_STALE')],
-    ['junk', Buffer.from('junk'), failed('ERR_OCSP_MALFORMED')],
     ['"try later"', Buffer.from('30030a0103', 'hex'), failed('ERR_OCSP_UNSUCCESSFUL')],
-    ["another certificate's", ca.ocsp(stapler), failed('ERR_OCSP_WRONG_CERTIFICATE')],
     ['signed by the server', signedBy(server), failed('ERR_OCSP_SIGNER')],
     ['signed by a stranger', signedBy(responder(newRoot('Issuing CA'))), failed('ERR_OCSP_SIGNER')],
     ["signed by the root's responder", signedBy(responder(root)), failed('ERR_OCSP_SIGNER')],
@@ -55,6 +53,14 @@ describe.each(VERSIONS)('on %s', (maxVersion) => {
       signedBy(responder(ca, { notAfter: days(-1) })),
       failed('ERR_OCSP_SIGNER'),
     ],
+  ])('refuses a response that is %s', async (_, response, error) => {
+    expect(await rejection(dial(await staple(response), client()))).toMatchObject(error);
+  });
+
+  // From 3.6 on, an OpenSSL server withholds these. The gnutls-serv tests send them regardless.
+  test.skipIf(opensslIsAtLeast(3, 6)).each([
+    ['junk', Buffer.from('junk'), failed('ERR_OCSP_MALFORMED')],
+    ["another certificate's", ca.ocsp(stapler), failed('ERR_OCSP_WRONG_CERTIFICATE')],
   ])('refuses a response that is %s', async (_, response, error) => {
     expect(await rejection(dial(await staple(response), client()))).toMatchObject(error);
   });

@@ -100,3 +100,9 @@ export function seededRandom(seed) {
     return Math.floor((((mixed ^ (mixed >>> 14)) >>> 0) / 2 ** 32) * limit);
   };
 }
+
+/** Whether the OpenSSL in this Node.js is the given release or a later one. */
+export function opensslIsAtLeast(major, minor) {
+  const [ownMajor, ownMinor] = process.versions.openssl.split('.').map(Number);
+  return ownMajor === major ? ownMinor >= minor : ownMajor > major;
+}

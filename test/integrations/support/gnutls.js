@@ -27,10 +27,10 @@ async function loopbackEnv() {
 }
 
 /** An echo server that demands a client certificate. */
-export async function gnutlsServer(cert, version) {
+export async function gnutlsServer(cert, version, ...extraFlags) {
   const env = await loopbackEnv();
   const port = await freePort();
-  const flags = ['--echo', '--require-client-cert', '--verify-client-cert'];
+  const flags = ['--echo', '--require-client-cert', '--verify-client-cert', ...extraFlags];
   const program = start('gnutls-serv', [...commonFlags(port, cert, version), ...flags], { env });
   const [, address] = await program.until(/listening on IPv\d (\S+) port \d+\.\.\.done/);
   expect(address).toBe(HOST);
