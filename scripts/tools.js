@@ -70,7 +70,10 @@ export function prebuild(args = []) {
   runNode([binOf('prebuildify'), '--napi', '--strip', ...libc, `--node-gyp=${adapter}`, ...args]);
 }
 
-/** Installs a Node.js binary from the npm registry under .cache/, and returns its path. */
+/**
+ * Installs a Node.js binary from the npm registry under .cache/, and returns its path. These builds
+ * bundle OpenSSL, as most users' do; a distribution's build links a shared one.
+ */
 export function installNode(version, arch = process.arch) {
   const prefix = path.join(root, '.cache', `node-${version}-${arch}`);
   const name = `node-linux-${arch}`;
