@@ -11,7 +11,7 @@ if(NOT NODE_OPENSSL_HEADERS)
                       "an official Node.js build, which has include/node/openssl.")
 endif()
 
-file(GLOB SOURCES CONFIGURE_DEPENDS native/*.cc)
+file(GLOB_RECURSE SOURCES CONFIGURE_DEPENDS native/*.cc)
 add_library(${PROJECT_NAME} MODULE ${SOURCES} ${CMAKE_JS_SRC})
 set_target_properties(
   ${PROJECT_NAME}
@@ -22,6 +22,7 @@ set_target_properties(
              CXX_EXTENSIONS OFF
              CXX_VISIBILITY_PRESET hidden
              VISIBILITY_INLINES_HIDDEN ON)
+target_include_directories(${PROJECT_NAME} PRIVATE native)
 target_include_directories(${PROJECT_NAME} SYSTEM PRIVATE ${CMAKE_JS_INC} ${NODE_ADDON_API_DIR})
 target_precompile_headers(${PROJECT_NAME} PRIVATE <napi.h> <openssl/ssl.h> <openssl/x509v3.h>)
 target_link_libraries(${PROJECT_NAME} PRIVATE ${CMAKE_JS_LIB})

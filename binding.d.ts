@@ -1,4 +1,4 @@
-// The contract of the native addon. Only lib/native.ts loads it. Certificates and names cross as DER.
+// The contract of the native addon. Only lib/base/native.ts loads it. Certificates and names cross as DER.
 
 declare const handleType: unique symbol;
 /** An OpenSSL object that the garbage collector owns. */

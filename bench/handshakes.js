@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import tls from 'node:tls';
 import { attach, connect, constants, SslContext, X509Store } from 'openssl-verify';
-import { newPki } from '../scripts/pki.js';
+import { newPki } from '../pki/index.js';
 import { compare, inFlight } from './measure.js';
 
 const { SSL_VERIFY_PEER: PEER, SSL_VERIFY_FAIL_IF_NO_PEER_CERT: REQUIRED } = constants;

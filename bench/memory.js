@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import tls from 'node:tls';
 import { attach, connect, constants, SslContext } from 'openssl-verify';
-import { newPki } from '../scripts/pki.js';
+import { newPki } from '../pki/index.js';
 import { collectGarbage, inFlight } from './measure.js';
 
 const { mallocBytes } = createRequire(import.meta.url)('../build/baseline.node');

@@ -4,7 +4,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { constants, readCertificates, rehash, X509Name, X509Store } from 'openssl-verify';
-import { newKeys, newRoot } from '../scripts/pki.js';
+import { newKeys, newRoot } from '../pki/index.js';
 import { collectGarbage, median, milliseconds } from './measure.js';
 
 const scratch = mkdtempSync(path.join(os.tmpdir(), 'openssl-verify-'));

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
 import tls from 'node:tls';
 import { attach, connect, constants, SslContext, sslOf, X509Store } from 'openssl-verify';
-import { days, newPki } from '../scripts/pki.js';
+import { days, newPki } from '../pki/index.js';
 import { collectGarbage, inFlight } from './measure.js';
 
 const TOTAL = 50_000;

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { createRequire } from 'node:module';
 import { X509Store } from 'openssl-verify';
 import { Certificate, CertificateChainValidationEngine } from 'pkijs';
-import { newPki } from '../scripts/pki.js';
+import { newPki } from '../pki/index.js';
 import { compare, inFlight } from './measure.js';
 
 const { verifyAll } = createRequire(import.meta.url)('../build/baseline.node');

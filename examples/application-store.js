@@ -1,6 +1,6 @@
 // A store that holds nothing itself: hooks fetch CAs and CRLs from the application's own map.
 import { constants, Crl, distinguishedName, X509Store } from 'openssl-verify';
-import { newPki } from '../scripts/pki.js';
+import { newPki } from '../pki/index.js';
 
 const { root, ca, client: alice } = newPki();
 const bob = ca.issue('bob');

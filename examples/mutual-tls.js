@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import tls from 'node:tls';
 import { attach, connect, constants, formatStep, SslContext, sslOf, trace } from 'openssl-verify';
-import { days, newPki } from '../scripts/pki.js';
+import { days, newPki } from '../pki/index.js';
 
 const { SSL_VERIFY_PEER, SSL_VERIFY_FAIL_IF_NO_PEER_CERT } = constants;
 const { root, ca, server: host, client: alice } = newPki();

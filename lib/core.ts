@@ -1,11 +1,11 @@
 // The public API without the ready-made policies, which are written on it alone.
-export { constants, verifyErrorString } from './constants.js';
-export { OpenSslError } from './errors.js';
+export { constants, verifyErrorString } from './base/constants.js';
+export { OpenSslError } from './base/errors.js';
 
 export { Crl, type Crls, readCrls } from './x509/crl.js';
 export { caIssuerUris, crlUris, mustStaple } from './x509/extensions.js';
-export type { StoreHooks } from './x509/hooks.js';
-export type { Location } from './x509/locations.js';
+export type { StoreHooks } from './verify/hooks.js';
+export type { Location } from './verify/locations.js';
 export {
   distinguishedName,
   type NameFormat,
@@ -14,20 +14,20 @@ export {
   X509Name,
 } from './x509/name.js';
 export { type OcspOptions, type OcspStatus, verifyOcspResponse } from './x509/ocsp.js';
-export { VerifyParam } from './x509/param.js';
+export { VerifyParam } from './verify/param.js';
 export { type Certs, readCertificates } from './x509/read.js';
-export { rehash } from './x509/rehash.js';
-export { describeStep, formatStep, type VerifyStep } from './x509/step.js';
+export { rehash } from './verify/rehash.js';
+export { describeStep, formatStep, type VerifyStep } from './verify/step.js';
 export {
   type CertVerifyCallback,
   type CrlSource,
   type PolicyTree,
   StoreContext,
   type VerifyCallback,
-} from './x509/store-context.js';
-export { type VerifyOptions, X509Store } from './x509/store.js';
-export { VerifyError, type VerifyErrorOptions } from './x509/verify-error.js';
-export type { VerifyResult } from './x509/verify-result.js';
+} from './verify/store-context.js';
+export { type VerifyOptions, X509Store } from './verify/store.js';
+export { VerifyError, type VerifyErrorOptions } from './verify/verify-error.js';
+export type { VerifyResult } from './verify/verify-result.js';
 
 export { SslContext, type SslContextOptions, type VerifyLocations } from './ssl/context.js';
 export type { ClientCertCallback, Identity } from './ssl/identity.js';

@@ -1,10 +1,10 @@
-#include "certificate.h"
-#include "context.h"
-#include "crl.h"
 #include "exports.h"
-#include "hooks.h"
-#include "param.h"
-#include "store.h"
+#include "ssl/context.h"
+#include "x509/certificate.h"
+#include "x509/crl.h"
+#include "x509/hooks.h"
+#include "x509/param.h"
+#include "x509/store.h"
 
 #if defined(_WIN32)
 #include <windows.h>

@@ -1,8 +1,8 @@
 import { addAbortSignal, Duplex } from 'node:stream';
 import tls from 'node:tls';
-import { checkMilliseconds, checkSignal, invalidType } from '../arguments.js';
-import { constants } from '../constants.js';
-import { abortError } from '../errors.js';
+import { checkMilliseconds, checkSignal, invalidType } from '../base/arguments.js';
+import { constants } from '../base/constants.js';
+import { abortError } from '../base/errors.js';
 import { tolerateEarlyError, watchUntilHandover } from './hand-over.js';
 import { DEFAULT_HANDSHAKE_TIMEOUT, handshakeTimeoutError, hangUpError } from './link.js';
 import { ServerLink } from './server-link.js';

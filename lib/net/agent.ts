@@ -1,8 +1,8 @@
 import type http from 'node:http';
 import https from 'node:https';
 import type { Duplex } from 'node:stream';
-import { checkCount, unusableOption } from '../arguments.js';
-import { Internals } from '../internals.js';
+import { checkCount, unusableOption } from '../base/arguments.js';
+import { Internals } from '../base/internals.js';
 import { contextInternals } from '../ssl/context-state.js';
 import { ClientLink } from './client-link.js';
 import { checkClientOptions, type ClientOptions, type ConnectOptions } from './client-options.js';

@@ -1,9 +1,9 @@
 import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { isDeepStrictEqual } from 'node:util';
-import { invalidType, unusableOption } from '../arguments.js';
-import { constants } from '../constants.js';
-import { codedError, invalidState } from '../errors.js';
+import { invalidType, unusableOption } from '../base/arguments.js';
+import { constants } from '../base/constants.js';
+import { codedError, invalidState } from '../base/errors.js';
 import { contextInternals, type ContextState } from '../ssl/context-state.js';
 import { watchUntilHandover } from './hand-over.js';
 import { DEFAULT_HANDSHAKE_TIMEOUT, linkOf, type Socket } from './link.js';

@@ -2,15 +2,15 @@
 import { isIP } from 'node:net';
 import { addAbortSignal } from 'node:stream';
 import tls from 'node:tls';
-import { invalidReturn } from '../arguments.js';
-import { constants } from '../constants.js';
-import { abortError } from '../errors.js';
-import { native } from '../native.js';
+import { invalidReturn } from '../base/arguments.js';
+import { constants } from '../base/constants.js';
+import { abortError } from '../base/errors.js';
+import { native } from '../base/native.js';
 import { Connection } from '../ssl/connection.js';
 import { contextInternals } from '../ssl/context-state.js';
 import { NodeContext, OVERLAY_OPTIONS } from '../ssl/node-context.js';
 import type { Transport } from '../ssl/transport.js';
-import { VerifyError } from '../x509/verify-error.js';
+import { VerifyError } from '../verify/verify-error.js';
 import { checkClientOptions, type ConnectOptions, peerNameOf } from './client-options.js';
 import {
   DEFAULT_HANDSHAKE_TIMEOUT,

@@ -10,7 +10,7 @@ import {
   checkText,
   invalidValue,
   unusableOption,
-} from '../arguments.js';
+} from '../base/arguments.js';
 import { contextInternals } from '../ssl/context-state.js';
 import type { SslContext } from '../ssl/context.js';
 import type { Ssl } from '../ssl/ssl.js';

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type tls from 'node:tls';
-import { checkCount } from '../arguments.js';
-import { codedError } from '../errors.js';
+import { checkCount } from '../base/arguments.js';
+import { codedError } from '../base/errors.js';
 import { checkClientOptions, type ConnectOptions } from './client-options.js';
 import { whenSecure } from './connect.js';
 import { DEFAULT_CACHED_SESSIONS, SessionCache } from './session-cache.js';

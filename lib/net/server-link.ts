@@ -1,15 +1,15 @@
 // The server's side of one socket: choosing its context, and admitting the client.
 import type { Duplex } from 'node:stream';
-import { invalidReturn, isThenable, returnedBoolean } from '../arguments.js';
-import { constants } from '../constants.js';
-import { codedError } from '../errors.js';
-import { native } from '../native.js';
+import { invalidReturn, isThenable, returnedBoolean } from '../base/arguments.js';
+import { constants } from '../base/constants.js';
+import { codedError } from '../base/errors.js';
+import { native } from '../base/native.js';
 import { Connection } from '../ssl/connection.js';
 import { contextInternals, type ContextState } from '../ssl/context-state.js';
 import { canonicalName } from '../ssl/server-name.js';
 import type { Transport } from '../ssl/transport.js';
 import { Waits } from '../ssl/waits.js';
-import { VerifyError, type VerifyErrorOptions } from '../x509/verify-error.js';
+import { VerifyError, type VerifyErrorOptions } from '../verify/verify-error.js';
 import { emit, handshakeTimeoutError, hangUpError, Link, runSetup, type Socket } from './link.js';
 import type { ServerOptions } from './server-options.js';
 

@@ -1,5 +1,5 @@
 import type tls from 'node:tls';
-import { LruMap } from '../lru-map.js';
+import { LruMap } from '../base/lru-map.js';
 import { ClientLink } from './client-link.js';
 import type { ConnectOptions } from './client-options.js';
 

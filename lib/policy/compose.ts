@@ -1,4 +1,4 @@
-import { checkFunction, returnedBoolean } from '../arguments.js';
+import { checkFunction, returnedBoolean } from '../base/arguments.js';
 import type { StoreContext, VerifyCallback } from '../core.js';
 import { configured } from './configured.js';
 

@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
-import { checkOptions, invalidType, invalidValue } from '../arguments.js';
+import { checkOptions, invalidType, invalidValue } from '../base/arguments.js';
 import { type Certs, constants, Ssl, type VerifyResult, X509Name } from '../core.js';
-import { Internals } from '../internals.js';
+import { Internals } from '../base/internals.js';
 
 /** A name as text in any form that `X509Name` reads, or a certificate that has it as its subject. */
 export type NameLike = X509Name | Certs;

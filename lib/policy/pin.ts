@@ -1,7 +1,7 @@
 import { createPublicKey, hash, KeyObject, type X509Certificate } from 'node:crypto';
-import { checkBoolean, checkOptions, invalidValue } from '../arguments.js';
+import { checkBoolean, checkOptions, invalidValue } from '../base/arguments.js';
 import { constants, readCertificates, type StoreContext, type VerifyCallback } from '../core.js';
-import { codedError } from '../errors.js';
+import { codedError } from '../base/errors.js';
 import { configured } from './configured.js';
 import { descendsFromLast } from './links.js';
 import { NO_ANCHOR_ERRORS } from './trust-errors.js';

@@ -1,4 +1,4 @@
-import { checkBoolean, checkCount, checkOptions } from '../arguments.js';
+import { checkBoolean, checkCount, checkOptions } from '../base/arguments.js';
 import {
   constants,
   mustStaple,

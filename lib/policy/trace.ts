@@ -1,4 +1,4 @@
-import { checkFunction, returnedBoolean } from '../arguments.js';
+import { checkFunction, returnedBoolean } from '../base/arguments.js';
 import { describeStep, type VerifyCallback, type VerifyStep } from '../core.js';
 import { configured } from './configured.js';
 

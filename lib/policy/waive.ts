@@ -1,4 +1,4 @@
-import { checkBoolean, checkOptions, invalidValue } from '../arguments.js';
+import { checkBoolean, checkOptions, invalidValue } from '../base/arguments.js';
 import { type Certs, constants, readCertificates, type VerifyCallback } from '../core.js';
 import { configured } from './configured.js';
 

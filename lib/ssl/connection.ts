@@ -1,12 +1,12 @@
 // The state behind an Ssl: its settings, its session, and why it failed.
 import { AsyncResource } from 'node:async_hooks';
 import type { ConnectionHandle } from '../../binding.js';
-import { constants } from '../constants.js';
-import { codedError, messageOf, warn } from '../errors.js';
-import { native } from '../native.js';
-import { type ParamState, toParam, type VerifyParam } from '../x509/param.js';
-import type { Host } from '../x509/verification.js';
-import { type Refusal, toVerifyError } from '../x509/verify-error.js';
+import { constants } from '../base/constants.js';
+import { codedError, messageOf, warn } from '../base/errors.js';
+import { native } from '../base/native.js';
+import { type ParamState, toParam, type VerifyParam } from '../verify/param.js';
+import type { Host } from '../verify/verification.js';
+import { type Refusal, toVerifyError } from '../verify/verify-error.js';
 import type { ContextState } from './context-state.js';
 import { Handshake } from './handshake.js';
 import type { PostHandshakeRequest } from './post-handshake.js';

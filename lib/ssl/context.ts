@@ -6,15 +6,20 @@ import {
   checkOptions,
   invalidValue,
   unusableOption,
-} from '../arguments.js';
-import { constants } from '../constants.js';
-import { native } from '../native.js';
+} from '../base/arguments.js';
+import { constants } from '../base/constants.js';
+import { native } from '../base/native.js';
 import { type Crls, readCrlHandles } from '../x509/crl.js';
-import type { Location } from '../x509/locations.js';
-import { MAX_SECURITY_LEVEL, mergeParam, paramInternals, type VerifyParam } from '../x509/param.js';
+import type { Location } from '../verify/locations.js';
+import {
+  MAX_SECURITY_LEVEL,
+  mergeParam,
+  paramInternals,
+  type VerifyParam,
+} from '../verify/param.js';
 import { type Certs, parseCertOnce, readBlocks, readChain, WANT_CERTS } from '../x509/read.js';
-import type { CertVerifyCallback, VerifyCallback } from '../x509/store-context.js';
-import { storeInternals, X509Store } from '../x509/store.js';
+import type { CertVerifyCallback, VerifyCallback } from '../verify/store-context.js';
+import { storeInternals, X509Store } from '../verify/store.js';
 import {
   type Addition,
   fromCerts,
@@ -23,7 +28,7 @@ import {
   fromDefaultFile,
   fromDirectory,
   fromFile,
-} from '../x509/trust.js';
+} from '../verify/trust.js';
 import { contextInternals, ContextState } from './context-state.js';
 import type { ClientCertCallback } from './identity.js';
 import { checkMode, revise, type Settings, type StatusCallback } from './settings.js';

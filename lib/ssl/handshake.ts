@@ -1,12 +1,12 @@
 // What a connection does at each point where libssl calls back.
 import type { CertDer, ConnectionListener, Frame } from '../../binding.js';
-import { disregard, invalidType, isThenable, returnedBoolean } from '../arguments.js';
-import { constants } from '../constants.js';
-import { codedError, invalidState, messageOf } from '../errors.js';
-import { native } from '../native.js';
+import { disregard, invalidType, isThenable, returnedBoolean } from '../base/arguments.js';
+import { constants } from '../base/constants.js';
+import { codedError, invalidState, messageOf } from '../base/errors.js';
+import { native } from '../base/native.js';
 import { toCertificate } from '../x509/certificate.js';
-import { Verification } from '../x509/verification.js';
-import { VerifyError } from '../x509/verify-error.js';
+import { Verification } from '../verify/verification.js';
+import { VerifyError } from '../verify/verify-error.js';
 import type { Connection } from './connection.js';
 import type { ContextState } from './context-state.js';
 import { loadIdentity } from './identity.js';

@@ -1,5 +1,5 @@
 import { KeyObject } from 'node:crypto';
-import { checkOptions, invalidReturn, invalidType } from '../arguments.js';
+import { checkOptions, invalidReturn, invalidType } from '../base/arguments.js';
 import { type Certs, readCertificates } from '../x509/read.js';
 import { NodeContext } from './node-context.js';
 import type { Ssl } from './ssl.js';

@@ -1,9 +1,9 @@
 // A tls.SecureContext together with the SSL_CTX inside it.
 import tls from 'node:tls';
 import type { ConnectionHandle, ContextHandle, ContextListener } from '../../binding.js';
-import { unusableOption } from '../arguments.js';
-import { invalidState } from '../errors.js';
-import { native } from '../native.js';
+import { unusableOption } from '../base/arguments.js';
+import { invalidState } from '../base/errors.js';
+import { native } from '../base/native.js';
 
 /** The options of a secure context that can also be put on a single connection. */
 export const OVERLAY_OPTIONS = [

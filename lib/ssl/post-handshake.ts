@@ -1,9 +1,9 @@
 // A server's request for a certificate after a TLS 1.3 handshake.
 import type { X509Certificate } from 'node:crypto';
-import { checkMilliseconds, checkOptions, checkSignal } from '../arguments.js';
-import { constants } from '../constants.js';
-import { abortError, codedError, codeOf, invalidState } from '../errors.js';
-import { native } from '../native.js';
+import { checkMilliseconds, checkOptions, checkSignal } from '../base/arguments.js';
+import { constants } from '../base/constants.js';
+import { abortError, codedError, codeOf, invalidState } from '../base/errors.js';
+import { native } from '../base/native.js';
 import type { Connection } from './connection.js';
 
 export interface PostHandshakeOptions {

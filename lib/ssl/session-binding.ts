@@ -1,6 +1,6 @@
 // Session ID contexts. libssl resumes a session only under the one that it was made with.
 import { hash, randomBytes } from 'node:crypto';
-import { LruMap } from '../lru-map.js';
+import { LruMap } from '../base/lru-map.js';
 
 /** All that must be the same for a session to resume. */
 export type Terms = readonly (string | number | boolean | null)[];

@@ -1,9 +1,9 @@
 // What a connection takes from its context when it is made. Never changed in place.
 import type { CertHandle } from '../../binding.js';
-import { checkFlags, invalidValue } from '../arguments.js';
-import { allFlags, constants } from '../constants.js';
-import { extendHistory } from '../x509/history.js';
-import type { CertVerifyCallback, VerifyCallback } from '../x509/store-context.js';
+import { checkFlags, invalidValue } from '../base/arguments.js';
+import { allFlags, constants } from '../base/constants.js';
+import { extendHistory } from '../verify/history.js';
+import type { CertVerifyCallback, VerifyCallback } from '../verify/store-context.js';
 import type { ClientCertCallback } from './identity.js';
 import type { Ssl } from './ssl.js';
 

@@ -1,12 +1,12 @@
 import type { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
-import { checkBoolean, checkCallback, checkText } from '../arguments.js';
-import { invalidState } from '../errors.js';
-import { Internals } from '../internals.js';
-import { native } from '../native.js';
+import { checkBoolean, checkCallback, checkText } from '../base/arguments.js';
+import { invalidState } from '../base/errors.js';
+import { Internals } from '../base/internals.js';
+import { native } from '../base/native.js';
 import { toCertificate, toCertificateOrNull } from '../x509/certificate.js';
-import type { VerifyParam } from '../x509/param.js';
-import type { VerifyCallback } from '../x509/store-context.js';
+import type { VerifyParam } from '../verify/param.js';
+import type { VerifyCallback } from '../verify/store-context.js';
 import type { Connection } from './connection.js';
 import type { SslContext } from './context.js';
 import { type PostHandshakeOptions, requestCertificate } from './post-handshake.js';

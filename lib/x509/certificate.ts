@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import type { CertDer, CertHandle } from '../../binding.js';
-import { LruMap } from '../lru-map.js';
-import { native } from '../native.js';
+import { LruMap } from '../base/lru-map.js';
+import { native } from '../base/native.js';
 
 // Parsing is most of the cost of a verification, and the same CAs turn up again and again.
 // The caches are keyed by the whole encoding, and hold no verdict.

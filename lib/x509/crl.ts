@@ -1,7 +1,7 @@
 import type { CrlHandle } from '../../binding.js';
-import { invalidType, invalidValue } from '../arguments.js';
-import { Internals } from '../internals.js';
-import { native } from '../native.js';
+import { invalidType, invalidValue } from '../base/arguments.js';
+import { Internals } from '../base/internals.js';
+import { native } from '../base/native.js';
 import { flatten, parseCrl, readBlocks, WANT_CRLS } from './read.js';
 
 /** One or more CRLs, in any common encoding. */

@@ -1,5 +1,5 @@
 // The certificate extensions that crypto.X509Certificate does not expose safely, or at all.
-import { native } from '../native.js';
+import { native } from '../base/native.js';
 import { type Certs, readFirstCert } from './read.js';
 
 /** The URIs at which the certificate says that its issuer's certificate can be fetched. */

@@ -1,8 +1,8 @@
-import { checkOptions, checkText, invalidValue } from '../arguments.js';
-import { OpenSslError } from '../errors.js';
-import { Internals } from '../internals.js';
-import { native } from '../native.js';
-import { parseName } from './name-parser.js';
+import { checkOptions, checkText, invalidValue } from '../base/arguments.js';
+import { OpenSslError } from '../base/errors.js';
+import { Internals } from '../base/internals.js';
+import { native } from '../base/native.js';
+import { parseName } from '../encoding/name-parser.js';
 import { type Certs, readFirstCert } from './read.js';
 
 /**

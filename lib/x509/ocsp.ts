@@ -1,7 +1,7 @@
 import { types } from 'node:util';
-import { checkCount, checkOptions, invalidType } from '../arguments.js';
-import { codedError } from '../errors.js';
-import { native } from '../native.js';
+import { checkCount, checkOptions, invalidType } from '../base/arguments.js';
+import { codedError } from '../base/errors.js';
+import { native } from '../base/native.js';
 import { type Certs, readFirstCert } from './read.js';
 
 export interface OcspOptions {

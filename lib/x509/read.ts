@@ -2,19 +2,19 @@
 import { X509Certificate } from 'node:crypto';
 import { types } from 'node:util';
 import type { CertHandle, CrlHandle } from '../../binding.js';
-import { invalidType } from '../arguments.js';
-import { codedError, messageOf, warn } from '../errors.js';
-import { native } from '../native.js';
-import { type Block, CERTIFICATE, CRL, malformed, TRUSTED_CERTIFICATE } from './block.js';
+import { invalidType } from '../base/arguments.js';
+import { codedError, messageOf, warn } from '../base/errors.js';
+import { native } from '../base/native.js';
+import { type Block, CERTIFICATE, CRL, malformed, TRUSTED_CERTIFICATE } from '../encoding/block.js';
 import { toCertificate, toHandle } from './certificate.js';
-import { decodeBlocks } from './decode.js';
+import { decodeBlocks } from '../encoding/decode.js';
 import {
   MAX_ARRAY_NESTING,
   MAX_BLOCKS,
   MAX_CERTIFICATE_BYTES,
   MAX_CHAIN_LENGTH,
   overLimit,
-} from './limits.js';
+} from '../encoding/limits.js';
 
 /** One or more certificates, in any common encoding. */
 export type Certs = X509Certificate | string | Uint8Array | readonly Certs[];

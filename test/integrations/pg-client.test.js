@@ -2,7 +2,7 @@ import { constants } from 'openssl-verify';
 import pg from 'pg';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { createPool } from '../../examples/integrations/pg-client.js';
-import { days } from '../../scripts/pki.js';
+import { days } from '../../pki/index.js';
 import { missing } from '../support/system.js';
 import { PEER, recorder, rejection, VERSIONS } from '../support/tls.js';
 import {

@@ -2,10 +2,10 @@ import { once } from 'node:events';
 import https from 'node:https';
 import { Agent, SslContext, sslOf, X509Store } from 'openssl-verify';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { days, newPki } from '../../scripts/pki.js';
+import { days, newPki } from '../../pki/index.js';
 import { thrownBy } from '../support/system.js';
 import { deferred, get, HOST, listen, PEER, rejection, settle, VERSIONS } from '../support/tls.js';
-import { flags } from '../x509/support.js';
+import { flags } from '../verify/support.js';
 
 const { root, ca, server } = newPki();
 const trusting = () => new SslContext({ ca: root.pem });

@@ -4,7 +4,7 @@ import net from 'node:net';
 import tls from 'node:tls';
 import { attach, SslContext, sslOf } from 'openssl-verify';
 import { describe, expect, test } from 'vitest';
-import { newPki } from '../../scripts/pki.js';
+import { newPki } from '../../pki/index.js';
 import { alertOf } from '../support/roles.js';
 import { thrownBy } from '../support/system.js';
 import {

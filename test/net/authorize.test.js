@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import https from 'node:https';
 import { attach, SslContext } from 'openssl-verify';
 import { describe, expect, test, vi } from 'vitest';
-import { newPki } from '../../scripts/pki.js';
+import { newPki } from '../../pki/index.js';
 import {
   closed,
   deferred,

@@ -3,7 +3,7 @@ import net from 'node:net';
 import tls from 'node:tls';
 import { SslContext, waive } from 'openssl-verify';
 import { describe, expect, test } from 'vitest';
-import { days, newPki } from '../../scripts/pki.js';
+import { days, newPki } from '../../pki/index.js';
 import { alertOf } from '../support/roles.js';
 import { captureWarnings } from '../support/system.js';
 import {

@@ -4,7 +4,7 @@ import { duplexPair } from 'node:stream';
 import tls from 'node:tls';
 import { accept, attach, connect, SslContext, sslOf } from 'openssl-verify';
 import { describe, expect, test, vi } from 'vitest';
-import { newPki } from '../../scripts/pki.js';
+import { newPki } from '../../pki/index.js';
 import { freePort } from '../support/peers.js';
 import { thrownBy } from '../support/system.js';
 import {

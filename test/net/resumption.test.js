@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { rehash, SslContext, sslOf, X509Store } from 'openssl-verify';
 import { describe, expect, test } from 'vitest';
-import { days, newPki, newRoot } from '../../scripts/pki.js';
+import { days, newPki, newRoot } from '../../pki/index.js';
 import { start } from '../support/peers.js';
 import { directory, projectRoot, thrownBy } from '../support/system.js';
 import {
@@ -19,7 +19,7 @@ import {
   sessionOf,
   VERSIONS,
 } from '../support/tls.js';
-import { flags, trusting } from '../x509/support.js';
+import { flags, trusting } from '../verify/support.js';
 
 const { root, ca, server, client } = newPki();
 const ticketKeys = randomBytes(48);

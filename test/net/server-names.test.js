@@ -1,7 +1,7 @@
 import tls from 'node:tls';
 import { SslContext, sslOf } from 'openssl-verify';
 import { describe, expect, test } from 'vitest';
-import { newKeys, newPki } from '../../scripts/pki.js';
+import { newKeys, newPki } from '../../pki/index.js';
 import { alertOf } from '../support/roles.js';
 import { captureWarnings } from '../support/system.js';
 import {

@@ -1,7 +1,7 @@
 import { scryptSync } from 'node:crypto';
 import { rehash } from 'openssl-verify';
 import { expect, test } from 'vitest';
-import { newPki, newRoot } from '../../scripts/pki.js';
+import { newPki, newRoot } from '../../pki/index.js';
 import { start } from '../support/peers.js';
 import { directory, file, projectRoot } from '../support/system.js';
 import { dialStock, reply } from '../support/tls.js';

@@ -1,11 +1,11 @@
 import { IdentityMap, SslContext, X509Name } from 'openssl-verify';
 import { expect, test } from 'vitest';
-import * as der from '../../scripts/der.js';
-import { days, newRoot } from '../../scripts/pki.js';
+import * as der from '../../pki/der.js';
+import { days, newRoot } from '../../pki/index.js';
 import { CASES, judge, meet } from '../support/roles.js';
 import { file, openssl, thrownBy } from '../support/system.js';
 import { PEER } from '../support/tls.js';
-import { trusting } from '../x509/support.js';
+import { trusting } from '../verify/support.js';
 
 const root = newRoot({ O: 'Acme', CN: 'Root' });
 const alice = root.issueServer({ O: 'Acme, Inc.', CN: 'Alïce' });

@@ -1,10 +1,10 @@
 import { createPrivateKey, hash } from 'node:crypto';
 import { composeVerify, pin, publicKeyPin, VerifyParam, waive } from 'openssl-verify';
 import { describe, expect, test } from 'vitest';
-import { Certificate, days, newKeys, newPki, newRoot } from '../../scripts/pki.js';
+import { Certificate, days, newKeys, newPki, newRoot } from '../../pki/index.js';
 import { CASES, judge, meet } from '../support/roles.js';
 import { thrownBy } from '../support/system.js';
-import { trusting } from '../x509/support.js';
+import { trusting } from '../verify/support.js';
 
 const { root, ca, server } = newPki();
 const sibling = root.issueCa('Sibling CA').issueServer();

@@ -1,6 +1,6 @@
 import { Agent, checkOcspStaple, SslContext, verifyOcspResponse } from 'openssl-verify';
 import { describe, expect, test } from 'vitest';
-import { days, newPki, newRoot } from '../../scripts/pki.js';
+import { days, newPki, newRoot } from '../../pki/index.js';
 import { identityFlags, opensslServer, VERSION_FLAGS } from '../support/peers.js';
 import { directory, openssl, opensslIsAtLeast, thrownBy } from '../support/system.js';
 import { dial, get, rejection, serveStock, VERSIONS } from '../support/tls.js';

@@ -1,10 +1,10 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { formatStep, trace, VerifyParam, waive } from 'openssl-verify';
 import { expect, onTestFinished, test } from 'vitest';
-import { days, newPki } from '../../scripts/pki.js';
+import { days, newPki } from '../../pki/index.js';
 import { CASES, judge, meet } from '../support/roles.js';
 import { run, runScript } from '../support/system.js';
-import { trusting } from '../x509/support.js';
+import { trusting } from '../verify/support.js';
 
 const { root, ca } = newPki();
 const expired = ca.issueServer('localhost', { notAfter: days(-1) });

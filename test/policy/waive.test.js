@@ -1,9 +1,9 @@
 import { composeCertVerify, composeVerify, constants, waive } from 'openssl-verify';
 import { expect, test } from 'vitest';
-import { days, newPki, newRoot } from '../../scripts/pki.js';
+import { days, newPki, newRoot } from '../../pki/index.js';
 import { CASES, judge, meet } from '../support/roles.js';
 import { thrownBy } from '../support/system.js';
-import { judge as check, OK, refused, trusting } from '../x509/support.js';
+import { judge as check, OK, refused, trusting } from '../verify/support.js';
 
 const { root, ca, server } = newPki();
 const EXPIRED = { notAfter: days(-1) };

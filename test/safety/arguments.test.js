@@ -1,7 +1,7 @@
 // Whatever is passed as `this` or as an argument, the answer is a result or a coded error.
 import * as api from 'openssl-verify';
 import { expect, test } from 'vitest';
-import { newPki } from '../../scripts/pki.js';
+import { newPki } from '../../pki/index.js';
 import { CASES, judge, meet } from '../support/roles.js';
 import { captureWarnings, runScript } from '../support/system.js';
 

@@ -1,6 +1,6 @@
 // A valid call of every public member. None of them makes an expired certificate acceptable.
 import { constants, Ssl, SslContext, StoreContext, VerifyParam, X509Store } from 'openssl-verify';
-import { newPki } from '../../scripts/pki.js';
+import { newPki } from '../../pki/index.js';
 import { PEER } from '../support/tls.js';
 
 const other = newPki();

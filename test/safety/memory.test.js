@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import tls from 'node:tls';
 import { connect, SslContext, sslOf, X509Store } from 'openssl-verify';
 import { describe, expect, test } from 'vitest';
-import { newPki } from '../../scripts/pki.js';
+import { newPki } from '../../pki/index.js';
 import { collectGarbage } from '../support/system.js';
 import { dial, dialStock, HOST, PEER, reply, serve, serveStock, settle } from '../support/tls.js';
 

@@ -5,7 +5,7 @@ import net from 'node:net';
 import tls from 'node:tls';
 import { Agent, SslContext } from 'openssl-verify';
 import { beforeEach, describe, expect, test } from 'vitest';
-import { newPki } from '../../scripts/pki.js';
+import { newPki } from '../../pki/index.js';
 import { judge, meet } from '../support/roles.js';
 import { captureWarnings, runScript } from '../support/system.js';
 import {
@@ -168,7 +168,7 @@ test.each(Object.keys({ ...IN_LIBSSL, ...CLIENT_CALLBACKS }))(
     import { once } from 'node:events';
     import tls from 'node:tls';
     import { connect, SslContext } from 'openssl-verify';
-    import { newPki } from './scripts/pki.js';
+    import { newPki } from './pki/index.js';
     import { CALLBACKS, CLIENT_CALLBACKS } from './test/safety/states.js';
     const { root, server } = newPki();
     const host = tls.createServer({ ...server.identity, requestCert: true }).listen(0, '${HOST}');

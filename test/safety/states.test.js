@@ -3,7 +3,7 @@ import net from 'node:net';
 import tls from 'node:tls';
 import { accept, SslContext, sslOf } from 'openssl-verify';
 import { beforeEach, describe, expect, test, vi } from 'vitest';
-import { days, newPki } from '../../scripts/pki.js';
+import { days, newPki } from '../../pki/index.js';
 import { judge, meet } from '../support/roles.js';
 import { captureWarnings, collectGarbage, directory } from '../support/system.js';
 import {

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import net from 'node:net';
 import tls from 'node:tls';
 import { accept, attach, connect, constants, SslContext } from 'openssl-verify';
-import { newPki } from '../../scripts/pki.js';
+import { newPki } from '../../pki/index.js';
 
 const { root, server, client } = newPki();
 const maxVersion = process.argv[2];

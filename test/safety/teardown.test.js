@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import { describe, expect, test } from 'vitest';
-import { newPki } from '../../scripts/pki.js';
+import { newPki } from '../../pki/index.js';
 import { judge } from '../support/roles.js';
 import { run } from '../support/system.js';
 import { closeAfterTest, dialStock, HOST, serveStock, VERSIONS } from '../support/tls.js';

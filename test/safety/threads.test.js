@@ -6,7 +6,7 @@ import tls from 'node:tls';
 import { Worker } from 'node:worker_threads';
 import * as first from 'openssl-verify';
 import { expect, onTestFinished, test } from 'vitest';
-import { newPki } from '../../scripts/pki.js';
+import { newPki } from '../../pki/index.js';
 import { CASES, judge, meet } from '../support/roles.js';
 import { directory, projectRoot, runScript, thrownBy } from '../support/system.js';
 import { closeAfterTest, HOST, listen, recorder, REQUIRE } from '../support/tls.js';

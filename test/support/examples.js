@@ -5,7 +5,7 @@ import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import https from 'node:https';
 import path from 'node:path';
 import { rehash } from 'openssl-verify';
-import { newPki } from '../../scripts/pki.js';
+import { newPki } from '../../pki/index.js';
 
 const { root, ca, server, client } = newPki();
 

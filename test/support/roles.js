@@ -1,6 +1,6 @@
 // One handshake in which we judge a stock Node peer, as the client or as the server.
 import { SslContext, sslOf, VerifyError } from 'openssl-verify';
-import { newPki } from '../../scripts/pki.js';
+import { newPki } from '../../pki/index.js';
 import { dial, dialStock, reply, REQUIRE, serve, serveStock, VERSIONS } from './tls.js';
 
 export const CASES = VERSIONS.flatMap((version) =>

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { setImmediate } from 'node:timers/promises';
 import { afterAll, afterEach, expect } from 'vitest';
-import { native } from '../../dist/native.js';
+import { native } from '../../dist/base/native.js';
 import { collectGarbage } from './system.js';
 
 afterEach(async () => {

@@ -12,10 +12,10 @@ import {
   X509Store,
 } from 'openssl-verify';
 import { describe, expect, test } from 'vitest';
-import * as der from '../../scripts/der.js';
-import { newPki, newRoot } from '../../scripts/pki.js';
+import * as der from '../../pki/der.js';
+import { newPki, newRoot } from '../../pki/index.js';
 import { captureWarnings, directory, file, openssl, thrownBy } from '../support/system.js';
-import { judge, refused, withFlags } from './support.js';
+import { judge, refused, withFlags } from '../verify/support.js';
 
 const { root, ca, server, client } = newPki();
 

@@ -1,7 +1,7 @@
 // Two servers and two clients that OpenSSL accepts alike, so that only the callback parts them.
 import { constants, SslContext, VerifyError } from 'openssl-verify';
 import { expect } from 'vitest';
-import { newPki } from '../../../scripts/pki.js';
+import { newPki } from '../../../pki/index.js';
 import { PEER, REQUIRE } from '../../support/tls.js';
 
 export const { root, ca, server: goodServer, client: alice } = newPki();

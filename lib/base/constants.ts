@@ -1,0 +1,36 @@
+import type { ConstantName } from '../../binding.js';
+import { checkCount } from './arguments.js';
+import { native } from './native.js';
+
+/** OpenSSL's verification constants under their C names, with the values of its headers. */
+export const constants: Readonly<Record<ConstantName, number>> = Object.freeze(native.constants);
+
+function family(prefix: string): [name: string, value: number][] {
+  return Object.entries(constants)
+    .filter(([name]) => name.startsWith(prefix))
+    .map(([name, value]) => [name.slice(prefix.length), value]);
+}
+
+export function allFlags(prefix: string): number {
+  return family(prefix).reduce((all, [, flag]) => all | flag, 0);
+}
+
+const errorCodes = new Map(family('X509_V_ERR_').map(([name, value]) => [value, name]));
+errorCodes.set(constants.X509_V_OK, 'OK');
+const errorStrings = new Map(
+  [...errorCodes.keys()].map((error) => [error, native.verifyErrorString(error)]),
+);
+
+/** The name of an `X509_V_ERR_*` number without that prefix, as Node uses it in `error.code`. */
+export function verifyErrorCode(error: number): string {
+  return errorCodes.get(checkCount('error', error)) ?? 'UNSPECIFIED';
+}
+
+/**
+ * OpenSSL's words for an `X509_V_ERR_*` number.
+ *
+ * @see {@link https://docs.openssl.org/3.0/man3/X509_STORE_CTX_get_error/ X509_verify_cert_error_string}
+ */
+export function verifyErrorString(error: number): string {
+  return errorStrings.get(error) ?? native.verifyErrorString(checkCount('error', error));
+}

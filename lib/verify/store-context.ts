@@ -1,0 +1,234 @@
+import type { X509Certificate } from 'node:crypto';
+import type { Frame } from '../../binding.js';
+import { checkCallback, checkCount } from '../base/arguments.js';
+import { constants, verifyErrorCode, verifyErrorString } from '../base/constants.js';
+import { invalidState } from '../base/errors.js';
+import { Internals } from '../base/internals.js';
+import { native } from '../base/native.js';
+import type { Ssl } from '../ssl/ssl.js';
+import { toCertificate, toCertificateOrNull } from '../x509/certificate.js';
+import { type Crl, type Crls, readCrlHandles, toCrl } from '../x509/crl.js';
+import { newParamState, toParam, type VerifyParam } from './param.js';
+import { type Certs, readChain } from '../x509/read.js';
+
+/**
+ * Called for each error, and for each certificate that passes. Only `true` goes on; on an error it
+ * leaves the number in the result unless `ctx.error` is cleared.
+ */
+export type VerifyCallback = (preverifyOk: boolean, ctx: StoreContext) => boolean;
+
+/** Replaces the whole procedure. Nothing is checked unless it calls `ctx.verifyCert()`. */
+export type CertVerifyCallback = (ctx: StoreContext) => boolean;
+
+/** Gives CRLs for one certificate alone. */
+export type CrlSource = (cert: X509Certificate) => Crls;
+
+/** Policies as object identifiers. */
+export interface PolicyTree {
+  /** Whether an acceptable policy was required. */
+  explicitPolicy: boolean;
+  /** The policies that the chain's CAs allow. */
+  authorityPolicies: string[];
+  /** Those of them that the parameters accept. */
+  userPolicies: string[];
+  /** The valid policies at each level, from the trust anchor down. */
+  levels: string[][];
+}
+
+/** What a StoreContext needs from the verification that lends it. */
+export interface Lender {
+  readonly ssl: Ssl | null;
+  readonly isSuspended: boolean;
+  /** The error that the previous call of the verify callback left standing. */
+  readonly standingError: number;
+  verifyCallback: VerifyCallback | null;
+  readonly crlSources: CrlSource[];
+  isRejected: boolean;
+  reason: ErrorOptions | undefined;
+}
+
+export type Role = 'step' | 'policy notification' | 'cert verify';
+
+interface Loan {
+  readonly lender: Lender;
+  readonly frame: Frame;
+  readonly role: Role;
+  param?: VerifyParam;
+}
+
+const internals = new Internals<StoreContext, Loan>('StoreContext');
+
+export function lend(lender: Lender, frame: Frame, role: Role): StoreContext {
+  return internals.create(StoreContext.prototype, { lender, frame, role });
+}
+
+const frameOf = (self: StoreContext): Frame => internals.of(self).frame;
+
+function loanOf(self: StoreContext): Loan {
+  const loan = internals.of(self);
+  // Throws if the callback has returned.
+  native.frameError(loan.frame);
+  return loan;
+}
+
+function certVerifyLoanOf(self: StoreContext, method: string): Loan {
+  const loan = loanOf(self);
+  if (loan.role === 'cert verify') return loan;
+  throw invalidState(`${method}() belongs in a cert verify callback`);
+}
+
+/**
+ * A verification in progress. It is valid until the callback returns; certificates, CRLs and other
+ * values read from it stay valid, except `param`.
+ *
+ * @see {@link https://docs.openssl.org/3.0/man3/X509_STORE_CTX_get_error/ X509_STORE_CTX}
+ */
+export class StoreContext {
+  private constructor() {
+    throw internals.illegalConstructor();
+  }
+
+  /** The latest `X509_V_ERR_*`, even if it was waived. Assign `X509_V_OK` to clear it. */
+  get error(): number {
+    return native.frameError(frameOf(this));
+  }
+
+  set error(error: number) {
+    native.frameSetError(frameOf(this), checkCount('error', error));
+  }
+
+  /** The depth of the current certificate; the leaf has 0. */
+  get errorDepth(): number {
+    return native.frameErrorDepth(frameOf(this));
+  }
+
+  set errorDepth(depth: number) {
+    native.frameSetErrorDepth(frameOf(this), checkCount('errorDepth', depth));
+  }
+
+  get errorString(): string {
+    return verifyErrorString(native.frameError(frameOf(this)));
+  }
+
+  /** Such as `CERT_HAS_EXPIRED`, or `OK`. */
+  get errorCode(): string {
+    return verifyErrorCode(native.frameError(frameOf(this)));
+  }
+
+  /** The certificate being verified. */
+  get cert(): X509Certificate {
+    return toCertificate(native.frameCert(frameOf(this)));
+  }
+
+  /** The certificate that this call is about. Null for a policy error or notification. */
+  get currentCert(): X509Certificate | null {
+    return toCertificateOrNull(native.frameCurrentCert(frameOf(this)));
+  }
+
+  get currentIssuer(): X509Certificate | null {
+    return toCertificateOrNull(native.frameCurrentIssuer(frameOf(this)));
+  }
+
+  get currentCrl(): Crl | null {
+    const handle = native.frameCurrentCrl(frameOf(this));
+    return handle && toCrl(handle);
+  }
+
+  /** From the leaf up, as far as it is built. Its signatures may not have been checked yet. */
+  get chain(): X509Certificate[] {
+    return native.frameChain(frameOf(this)).map(toCertificate);
+  }
+
+  /** What the peer sent or the caller offered. Nothing vouches for these. */
+  get untrusted(): X509Certificate[] {
+    return native.frameUntrusted(frameOf(this)).map(toCertificate);
+  }
+
+  /** The parameters of this verification alone, after inheritance. */
+  get param(): VerifyParam {
+    const loan = loanOf(this);
+    return (loan.param ??= toParam(newParamState(loan.frame)));
+  }
+
+  /** Null outside a handshake. */
+  get ssl(): Ssl | null {
+    return loanOf(this).lender.ssl;
+  }
+
+  /** Whether this call reports the policy tree, under `X509_V_FLAG_NOTIFY_POLICY` (`ok == 2`). */
+  get isPolicyNotification(): boolean {
+    return loanOf(this).role === 'policy notification';
+  }
+
+  /** Whether the chain is that of a CRL's signer (`X509_STORE_CTX_get0_parent_ctx`). */
+  get isCrlPath(): boolean {
+    return native.frameIsCrlPath(frameOf(this));
+  }
+
+  /** Null until policies have been checked, and if no policy is valid. */
+  get policyTree(): PolicyTree | null {
+    return native.framePolicyTree(frameOf(this));
+  }
+
+  /** The callback for the rest of this verification. */
+  get verifyCallback(): VerifyCallback | null {
+    return loanOf(this).lender.verifyCallback;
+  }
+
+  set verifyCallback(callback: VerifyCallback | null) {
+    loanOf(this).lender.verifyCallback = checkCallback('verifyCallback', callback);
+  }
+
+  /**
+   * Withdraws the error that the verify callback was called for. Unlike assigning `X509_V_OK`, it
+   * keeps an earlier error that was accepted but not cleared. Returns true, for the callback.
+   */
+  waive(): true {
+    const { frame, lender } = loanOf(this);
+    const isOwnChain = !native.frameIsCrlPath(frame);
+    native.frameSetError(frame, isOwnChain ? lender.standingError : constants.X509_V_OK);
+    return true;
+  }
+
+  /**
+   * Makes the verification fail with `error`, whatever any callback returns from now on. `cause`
+   * becomes the cause of the `VerifyError`. Returns false, for the callback to return.
+   */
+  reject(error: number = constants.X509_V_ERR_APPLICATION_VERIFICATION, cause?: unknown): false {
+    const { frame, lender } = loanOf(this);
+    native.frameFail(frame, checkCount('error', error, 1));
+    native.frameSetError(frame, error);
+    lender.isRejected = true;
+    if (cause !== undefined) lender.reason ??= { cause };
+    return false;
+  }
+
+  /** Offers more certificates for building the chain. Call it before {@link verifyCert}. */
+  addUntrusted(certs: Certs): this {
+    const { frame } = certVerifyLoanOf(this, 'addUntrusted');
+    native.frameAddUntrusted(frame, readChain(certs, 'certs'));
+    return this;
+  }
+
+  /**
+   * Offers more CRLs, which count only under `X509_V_FLAG_CRL_CHECK`. Call it before verifying. As in
+   * C they are preferred to the store's. A function is asked about each certificate instead, and
+   * OpenSSL takes the best of its CRLs and the store's.
+   */
+  addCrls(crls: Crls | CrlSource): this {
+    const { frame, lender } = certVerifyLoanOf(this, 'addCrls');
+    if (typeof crls === 'function') lender.crlSources.push(crls);
+    else native.frameAddCrls(frame, readCrlHandles(crls, 'crls'));
+    return this;
+  }
+
+  /**
+   * Runs the built-in procedure, with the verify callback, once.
+   *
+   * @see {@link https://docs.openssl.org/3.0/man3/X509_verify_cert/ X509_verify_cert}
+   */
+  verifyCert(): boolean {
+    const { frame, lender } = certVerifyLoanOf(this, 'verifyCert');
+    return native.frameCallBuiltin(frame) === true && !lender.isSuspended;
+  }
+}

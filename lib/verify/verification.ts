@@ -1,0 +1,240 @@
+// The JavaScript side of one verification, in a handshake or outside one.
+import type { X509Certificate } from 'node:crypto';
+import type { CertDer, CertHandle, CrlHandle, Frame, VerificationListener } from '../../binding.js';
+import { invalidReturn, isThenable, returnedBoolean } from '../base/arguments.js';
+import { constants } from '../base/constants.js';
+import { native } from '../base/native.js';
+import type { Ssl } from '../ssl/ssl.js';
+import { toCertificate } from '../x509/certificate.js';
+import { type Crl, readCrlHandles, toCrl } from '../x509/crl.js';
+import { HOOK_NAMES, type StoreHooks } from './hooks.js';
+import { parseCert, readBlocks, WANT_CERTS } from '../x509/read.js';
+import { isTracing, observeStep, publishStep } from './step.js';
+import {
+  type CertVerifyCallback,
+  type CrlSource,
+  lend,
+  type Lender,
+  type Role,
+  type StoreContext,
+  type VerifyCallback,
+} from './store-context.js';
+
+/** The connection, if any, that a verification runs for. */
+export interface Host {
+  readonly ssl: Ssl | null;
+  readonly isSuspended: boolean;
+  /** Runs a user's callback. */
+  enter<T>(callback: () => T): T;
+}
+
+export const NO_HOST: Host = { ssl: null, isSuspended: false, enter: (callback) => callback() };
+
+const POLICY_NOTIFICATION = 2;
+
+function hookMaskOf(hooks: StoreHooks | null): number {
+  if (hooks === null) return 0;
+  // OpenSSL 3.0 cannot accept a CRL from its get_crl hook, so getCrl rides on the lookup.
+  const names = HOOK_NAMES.filter((name) => name in hooks);
+  return names.reduce(
+    (mask, name) => mask | native.hookBits[name === 'getCrl' ? 'lookupCrls' : name],
+    0,
+  );
+}
+
+/** OpenSSL's own function for a step. It runs once, however often a hook asks. */
+function builtinOf<Result>(frame: Frame, convert: (raw: never) => Result): () => Result {
+  let result: { value: Result } | undefined;
+  return () => (result ??= { value: convert(native.frameCallBuiltin(frame) as never) }).value;
+}
+
+function checkFound(hook: string, found: unknown): unknown {
+  if (isThenable(found) || typeof found === 'boolean') {
+    throw invalidReturn(hook, 'what it found, or null', found);
+  }
+  return found ?? [];
+}
+
+export class Verification implements VerificationListener, Lender {
+  readonly hookMask: number;
+  verifyCallback: VerifyCallback | null;
+  standingError = constants.X509_V_OK;
+  readonly crlSources: CrlSource[] = [];
+  isRejected = false;
+  /** Why JavaScript refused, if it said. */
+  reason: ErrorOptions | undefined;
+  /** The first thing that a callback threw. */
+  thrown: { readonly cause: unknown } | undefined;
+
+  readonly #hooks: StoreHooks;
+  readonly #certVerifyCallback: CertVerifyCallback | null;
+  readonly #host: Host;
+  readonly #isTracing = isTracing();
+  #runningCallbacks = 0;
+
+  constructor(
+    verifyCallback: VerifyCallback | null,
+    certVerifyCallback: CertVerifyCallback | null,
+    hooks: StoreHooks | null,
+    host: Host,
+  ) {
+    this.verifyCallback = verifyCallback;
+    this.#certVerifyCallback = certVerifyCallback;
+    this.#hooks = hooks ?? {};
+    this.#host = host;
+    const { certVerify, lookupCrls } = native.hookBits;
+    // A cert verify callback could add a source of CRLs.
+    const mask = hookMaskOf(hooks) | (certVerifyCallback ? certVerify | lookupCrls : 0);
+    // Any other callback could assign ctx.verifyCallback.
+    const needsSteps = mask !== 0 || verifyCallback !== null || this.#isTracing;
+    this.hookMask = mask | (needsSteps ? native.hookBits.verify : 0);
+  }
+
+  get ssl(): Ssl | null {
+    return this.#host.ssl;
+  }
+
+  get isSuspended(): boolean {
+    return this.#host.isSuspended;
+  }
+
+  get isInCallback(): boolean {
+    return this.#runningCallbacks > 0;
+  }
+
+  verify(frame: Frame, ok: number): boolean | undefined {
+    const preverifyOk = ok !== 0;
+    return this.#call(frame, ok === POLICY_NOTIFICATION ? 'policy notification' : 'step', (ctx) => {
+      const callback = this.verifyCallback;
+      const decide = (): boolean =>
+        callback ? returnedBoolean('The verify callback', callback(preverifyOk, ctx)) : preverifyOk;
+      const accepted = this.#isTracing
+        ? observeStep(preverifyOk, ctx, decide, publishStep)
+        : decide();
+      const error = native.frameError(frame);
+      if (error !== this.standingError && !native.frameIsCrlPath(frame)) this.standingError = error;
+      return accepted;
+    });
+  }
+
+  certVerify(frame: Frame): boolean | undefined {
+    const callback = this.#certVerifyCallback;
+    return this.#call(frame, 'cert verify', (ctx) =>
+      returnedBoolean('The cert verify callback', callback?.(ctx)),
+    );
+  }
+
+  getIssuer(frame: Frame, cert: CertDer): CertHandle[] | undefined {
+    return this.#findCerts(frame, 'getIssuer', (ctx, adopt) => {
+      const builtin = builtinOf(frame, (found: CertHandle | null) => found && adopt(found));
+      return this.#hooks.getIssuer?.(ctx, toCertificate(cert), builtin);
+    });
+  }
+
+  lookupCerts(frame: Frame, subject: Buffer): CertHandle[] | undefined {
+    return this.#findCerts(frame, 'lookupCerts', (ctx, adopt) => {
+      const builtin = builtinOf(frame, (found: CertHandle[]) => found.map(adopt));
+      return this.#hooks.lookupCerts?.(ctx, native.nameText(subject, 'RFC2253'), builtin);
+    });
+  }
+
+  lookupCrls(frame: Frame, issuer: Buffer): CrlHandle[] | undefined {
+    return this.#call(frame, 'step', (ctx) => {
+      const hooks = this.#hooks;
+      const read = (hook: string, found: unknown): CrlHandle[] =>
+        readCrlHandles(checkFound(hook, found), `The result of ${hook}`);
+      const fromStore = builtinOf(frame, (found: CrlHandle[]) => found.map(toCrl));
+      const lookUp = (): Crl[] => {
+        if (!hooks.lookupCrls) return fromStore();
+        const found = hooks.lookupCrls(ctx, native.nameText(issuer, 'RFC2253'), fromStore);
+        return read('lookupCrls', found).map(toCrl);
+      };
+      const cert = ctx.currentCert;
+      if (cert === null) return read('lookupCrls', lookUp());
+      return [
+        ...read('getCrl', hooks.getCrl ? hooks.getCrl(ctx, cert, lookUp) : lookUp()),
+        ...this.crlSources.flatMap((source) => read('The source of CRLs', source(cert))),
+      ];
+    });
+  }
+
+  checkIssued(frame: Frame, [cert, issuer]: [CertDer, CertDer]): boolean | undefined {
+    return this.#check(frame, 'checkIssued', (ctx, builtin) =>
+      this.#hooks.checkIssued?.(ctx, toCertificate(cert), toCertificate(issuer), builtin),
+    );
+  }
+
+  checkRevocation(frame: Frame): boolean | undefined {
+    return this.#check(frame, 'checkRevocation', (ctx, builtin) =>
+      this.#hooks.checkRevocation?.(ctx, builtin),
+    );
+  }
+
+  checkCrl(frame: Frame, crl: CrlHandle): boolean | undefined {
+    return this.#check(frame, 'checkCrl', (ctx, builtin) =>
+      this.#hooks.checkCrl?.(ctx, toCrl(crl), builtin),
+    );
+  }
+
+  certCrl(frame: Frame, [crl, cert]: [CrlHandle, CertDer]): boolean | undefined {
+    return this.#check(frame, 'certCrl', (ctx, builtin) =>
+      this.#hooks.certCrl?.(ctx, toCrl(crl), toCertificate(cert), builtin),
+    );
+  }
+
+  checkPolicy(frame: Frame): boolean | undefined {
+    return this.#check(frame, 'checkPolicy', (ctx, builtin) =>
+      this.#hooks.checkPolicy?.(ctx, builtin),
+    );
+  }
+
+  cleanup(frame: Frame): void {
+    this.#call(frame, 'step', (ctx) => {
+      const result: unknown = this.#hooks.cleanup?.(ctx, () => undefined);
+      if (isThenable(result)) throw invalidReturn('cleanup', 'nothing', result);
+    });
+  }
+
+  #call<T>(frame: Frame, role: Role, callback: (ctx: StoreContext) => T): T | undefined {
+    this.#runningCallbacks++;
+    try {
+      return this.#host.enter(() => callback(lend(this, frame, role)));
+    } catch (cause) {
+      this.thrown ??= { cause };
+      this.reason ??= this.thrown;
+      native.frameFail(frame, constants.X509_V_ERR_APPLICATION_VERIFICATION);
+      return undefined;
+    } finally {
+      this.#runningCallbacks--;
+    }
+  }
+
+  #check(
+    frame: Frame,
+    hook: string,
+    callback: (ctx: StoreContext, builtin: () => boolean) => unknown,
+  ): boolean | undefined {
+    const builtin = builtinOf(frame, (passed: boolean) => passed);
+    return this.#call(frame, 'step', (ctx) => returnedBoolean(hook, callback(ctx, builtin)));
+  }
+
+  #findCerts(
+    frame: Frame,
+    hook: string,
+    callback: (ctx: StoreContext, adopt: (handle: CertHandle) => X509Certificate) => unknown,
+  ): CertHandle[] | undefined {
+    // An X509Certificate has no trust settings, so one from the store goes back as the original.
+    const originals = new Map<CertDer, CertHandle>();
+    const adopt = (handle: CertHandle): X509Certificate => {
+      const der = native.certificateDer(handle);
+      if (!originals.has(der)) originals.set(der, handle);
+      return toCertificate(der);
+    };
+    return this.#call(frame, 'step', (ctx) => {
+      const found = checkFound(hook, callback(ctx, adopt));
+      return readBlocks(found, `The result of ${hook}`, WANT_CERTS).map(
+        (block) => originals.get(block.der.toString('latin1')) ?? parseCert(block),
+      );
+    });
+  }
+}

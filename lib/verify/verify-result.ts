@@ -1,0 +1,69 @@
+import type { X509Certificate } from 'node:crypto';
+import type { VerifyOutcome } from '../../binding.js';
+import { verifyErrorCode, verifyErrorString } from '../base/constants.js';
+import { Internals } from '../base/internals.js';
+import { toCertificate } from '../x509/certificate.js';
+import { type Refusal, toVerifyError, type VerifyError } from './verify-error.js';
+
+export interface VerifyResult {
+  /** The verdict. If a callback waived an error, this is true and `error` still has the number. */
+  readonly ok: boolean;
+  readonly error: number;
+  readonly errorDepth: number;
+  /** Such as `CERT_HAS_EXPIRED`, or `OK`. */
+  readonly errorCode: string;
+  readonly errorString: string;
+  /** From the leaf up, as far as it was built. */
+  readonly chain: readonly X509Certificate[];
+  /** The name in the leaf that matched the host. */
+  readonly peername: string | null;
+  /** An error to throw or log, with the facts; null if `ok`. */
+  readonly failure: VerifyError | null;
+}
+
+interface Lazy {
+  readonly refusal: Refusal;
+  chain?: X509Certificate[];
+  failure?: VerifyError;
+}
+
+const internals = new Internals<Result, Lazy>('VerifyResult');
+
+// Certificate objects cost more than the verification, so they are made on first use.
+class Result implements VerifyResult {
+  readonly ok: boolean;
+  readonly error: number;
+  readonly errorDepth: number;
+  readonly errorCode: string;
+  readonly errorString: string;
+  readonly peername: string | null;
+
+  constructor(ok: boolean, peername: string | null, refusal: Refusal) {
+    this.ok = ok;
+    this.error = refusal.error;
+    this.errorDepth = refusal.depth;
+    this.errorCode = verifyErrorCode(refusal.error);
+    this.errorString = verifyErrorString(refusal.error);
+    this.peername = peername;
+    internals.set(this, { refusal });
+  }
+
+  get chain(): readonly X509Certificate[] {
+    const lazy = internals.of(this);
+    return (lazy.chain ??= lazy.refusal.chain.map(toCertificate));
+  }
+
+  get failure(): VerifyError | null {
+    const lazy = internals.of(this);
+    return this.ok ? null : (lazy.failure ??= toVerifyError(lazy.refusal));
+  }
+}
+
+export function toResult(
+  outcome: VerifyOutcome,
+  directories: readonly string[],
+  reason?: ErrorOptions,
+): VerifyResult {
+  const [ok, error, depth, chain, peername, param] = outcome;
+  return new Result(ok, peername, { error, depth, chain, param, directories, reason });
+}

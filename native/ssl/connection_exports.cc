@@ -1,0 +1,254 @@
+// The functions through which JavaScript configures and reads a Connection.
+#include <array>
+#include <cstring>
+
+#include "exports.h"
+#include "ssl/connection.h"
+#include "ssl/context.h"
+#include "x509/param.h"
+
+namespace openssl_verify {
+namespace {
+
+// The bits of connectionConfigure's `wants`.
+enum Wants : uint8_t { kCertVerify = 1, kClientCert = 2, kStatus = 4, kChainFromStore = 8 };
+
+// About what the peer's chain weighs, which a closed connection keeps readable.
+constexpr int64_t kConnectionWeight = 8192;
+
+bool IsInsideLibssl(Napi::Env /*env*/) { return InsideLibssl::Now(); }
+
+Napi::Value Create(Napi::Env env, Napi::Value listener) {
+  return Wrap(env, std::make_unique<Connection>(listener.ToObject()), kConnectionWeight);
+}
+
+void Inherit(Napi::Env /*env*/, Connection* connection, X509_VERIFY_PARAM* param,
+             CertStack client_cas) {
+  Check(OverwriteParam(connection->param(), param), "X509_VERIFY_PARAM_inherit");
+  connection->settings().client_cas = std::move(client_cas);
+}
+
+// The store may be swapped for one that names no peer, and the name must still be checked.
+void KeepPeerNames(Napi::Env /*env*/, Connection* connection, X509_STORE* store) {
+  X509_VERIFY_PARAM* from = X509_STORE_get0_param(store);
+  X509_VERIFY_PARAM* to = connection->param();
+  for (int index = 0; X509_VERIFY_PARAM_get0_host(from, index) != nullptr; index++) {
+    const char* host = X509_VERIFY_PARAM_get0_host(from, index);
+    Check(X509_VERIFY_PARAM_add1_host(to, host, 0) == 1, "X509_VERIFY_PARAM_add1_host");
+  }
+  if (const Memory<char> ip{X509_VERIFY_PARAM_get1_ip_asc(from)}) {
+    Check(X509_VERIFY_PARAM_set1_ip_asc(to, ip.get()) == 1, "X509_VERIFY_PARAM_set1_ip_asc");
+  }
+}
+
+bool IsEstablished(Napi::Env /*env*/, Connection* connection, Bytes finished) {
+  if (!connection->established() || !connection->is_open()) return false;
+  std::array<unsigned char, EVP_MAX_MD_SIZE> own{};
+  const size_t size = SSL_get_finished(connection->ssl(), own.data(), own.size());
+  return size > 0 && size <= own.size() && size == static_cast<size_t>(finished.size) &&
+         CRYPTO_memcmp(own.data(), finished.data, size) == 0;
+}
+
+std::string Strength(Napi::Env /*env*/, Connection* connection) {
+  return std::to_string(SSL_get_security_level(connection->ssl())) + connection->settings().sigalgs;
+}
+
+void Configure(Napi::Env /*env*/, Connection* connection, Context* context, int mode,
+               int security_level, int wants) {
+  Connection::Settings& settings = connection->settings();
+  settings.store = context->store();
+  settings.mode = mode;
+  settings.security_level = security_level;
+  settings.cert_verify = (wants & kCertVerify) != 0;
+  settings.client_cert = (wants & kClientCert) != 0;
+  settings.status = (wants & kStatus) != 0;
+  settings.chain_from_store = (wants & kChainFromStore) != 0;
+  connection->Enforce();
+}
+
+template <auto Method>
+auto Call(Napi::Env /*env*/, Connection* connection) {
+  return (connection->*Method)();
+}
+
+void Claim(Napi::Env /*env*/, Connection* connection, Napi::Value context) {
+  connection->Claim(TryUnwrap<Context>(context));
+}
+
+void HoldInput(Napi::Env /*env*/, Connection* connection, bool hold) {
+  connection->HoldInput(hold);
+}
+
+void EnablePostHandshakeAuth(Napi::Env /*env*/, Connection* connection) {
+  SSL_set_post_handshake_auth(connection->ssl(), 1);
+}
+
+void SetIdContext(SSL* ssl, Bytes id) {
+  Check(SSL_set_session_id_context(ssl, id.data, id.size) == 1, "SSL_set_session_id_context");
+}
+
+// A server skips a session with another id context, but a client would fail the handshake over it.
+void ResumeOnly(Napi::Env /*env*/, Connection* connection, Bytes id) {
+  SSL* ssl = connection->ssl();
+  if (SSL_is_server(ssl) == 0) {
+    const SSL_SESSION* offered = SSL_get_session(ssl);
+    if (offered == nullptr) return;
+    unsigned int size = 0;
+    const unsigned char* bound = SSL_SESSION_get0_id_context(offered, &size);
+    if (static_cast<int>(size) != id.size || std::memcmp(bound, id.data, size) != 0) {
+      Check(SSL_set_session(ssl, nullptr) == 1, "SSL_set_session");
+      SSL_set_verify_result(ssl, X509_V_OK);
+      return;
+    }
+  }
+  SetIdContext(ssl, id);
+}
+
+void StampSession(Napi::Env /*env*/, Connection* connection, Bytes id) {
+  SSL* ssl = connection->ssl();
+  SetIdContext(ssl, id);
+  SSL_SESSION* session = SSL_get_session(ssl);
+  if (session == nullptr) return;
+  Check(SSL_SESSION_set1_id_context(session, id.data, id.size) == 1, "SSL_SESSION_set1_id_context");
+}
+
+void UseIdentity(Napi::Env /*env*/, Connection* connection, Napi::Value context) {
+  if (context.IsNull()) {
+    SSL_certs_clear(connection->ssl());
+  } else {
+    From<Context*>(context)->CopyIdentityTo(connection->ssl());
+  }
+}
+
+void AddChain(Napi::Env /*env*/, Connection* connection, const CertStack& certs) {
+  SSL* ssl = connection->ssl();
+  for (int step = SSL_CERT_SET_FIRST; SSL_set_current_cert(ssl, step) == 1;
+       step = SSL_CERT_SET_NEXT) {
+    for (int index = 0; index < sk_X509_num(certs.get()); index++) {
+      Check(SSL_add1_chain_cert(ssl, sk_X509_value(certs.get(), index)) == 1,
+            "SSL_add1_chain_cert");
+    }
+  }
+}
+
+// Keeps only the versions that both the connection and `context` allow.
+void NarrowVersions(Napi::Env /*env*/, Connection* connection, Context* context) {
+  SSL* ssl = connection->ssl();
+  const auto min = SSL_CTX_get_min_proto_version(context->ctx());
+  const auto max = SSL_CTX_get_max_proto_version(context->ctx());
+  const auto current_max = SSL_get_max_proto_version(ssl);
+  if (min > SSL_get_min_proto_version(ssl)) {
+    Check(SSL_set_min_proto_version(ssl, min) == 1, "SSL_set_min_proto_version");
+  }
+  if (max != 0 && (current_max == 0 || max < current_max)) {
+    Check(SSL_set_max_proto_version(ssl, max) == 1, "SSL_set_max_proto_version");
+  }
+}
+
+void UseOptions(Napi::Env /*env*/, Connection* connection, Context* context) {
+  SSL_set_options(connection->ssl(), SSL_CTX_get_options(context->ctx()));
+}
+
+void UseCiphers(Napi::Env /*env*/, Connection* connection, Context* context) {
+  std::string suites;
+  std::string list;
+  const STACK_OF(SSL_CIPHER)* ciphers = SSL_CTX_get_ciphers(context->ctx());
+  for (int index = 0; index < sk_SSL_CIPHER_num(ciphers); index++) {
+    const SSL_CIPHER* cipher = sk_SSL_CIPHER_value(ciphers, index);
+    std::string& names = SSL_CIPHER_get_kx_nid(cipher) == NID_kx_any ? suites : list;
+    names.append(names.empty() ? "" : ":").append(SSL_CIPHER_get_name(cipher));
+  }
+  SSL* ssl = connection->ssl();
+  Check(SSL_set_ciphersuites(ssl, suites.c_str()) == 1, "SSL_set_ciphersuites");
+  // An empty list is applied, and reported as a failure.
+  Check(SSL_set_cipher_list(ssl, list.c_str()) == 1 || list.empty(), "SSL_set_cipher_list");
+  SSL_set_security_level(ssl, SSL_CTX_get_security_level(context->ctx()));
+}
+
+void SetSigalgs(Napi::Env /*env*/, Connection* connection, std::string list) {
+  Check(SSL_set1_sigalgs_list(connection->ssl(), list.data()) == 1, "SSL_set1_sigalgs_list");
+  connection->settings().sigalgs = std::move(list);
+}
+
+void SetGroups(Napi::Env /*env*/, Connection* connection, std::string list) {
+  Check(SSL_set1_groups_list(connection->ssl(), list.data()) == 1, "SSL_set1_groups_list");
+}
+
+int64_t VerifyResult(Napi::Env /*env*/, Connection* connection) {
+  return connection->outcome().verify_result;
+}
+
+bool HasPeer(Napi::Env /*env*/, Connection* connection) {
+  return connection->outcome().peer != nullptr;
+}
+
+Napi::Value Peer(Napi::Env env, Connection* connection) {
+  return ToDer(env, connection->outcome().peer.get());
+}
+
+Napi::Value Chain(Napi::Env env, Connection* connection) {
+  return ToDer(env, connection->outcome().chain.get());
+}
+
+Napi::Value Servername(Napi::Env env, Connection* connection) {
+  const char* name = SSL_get_servername(connection->ssl(), TLSEXT_NAMETYPE_host_name);
+  if (name == nullptr) return env.Null();
+  return ToLatin1(env, reinterpret_cast<const unsigned char*>(name), std::strlen(name));
+}
+
+Napi::Value ClientCaNames(Napi::Env env, Connection* connection) {
+  const STACK_OF(X509_NAME)* names = SSL_get_client_CA_list(connection->ssl());
+  const Napi::Array list = Napi::Array::New(env);
+  for (int index = 0; index < sk_X509_NAME_num(names); index++) {
+    Append(list, ToDer(env, sk_X509_NAME_value(names, index), i2d_X509_NAME));
+  }
+  return list;
+}
+
+}  // namespace
+
+void ExportConnection(Napi::Object exports) {
+  Connection::Register();
+  const Napi::Object wants = Napi::Object::New(exports.Env());
+  wants.Set("certVerify", +kCertVerify);
+  wants.Set("clientCert", +kClientCert);
+  wants.Set("status", +kStatus);
+  wants.Set("chainFromStore", +kChainFromStore);
+  exports.Set("wantBits", wants);
+
+  Export(exports, "isInsideLibssl", IsInsideLibssl);
+  Export(exports, "connectionCreate", Create);
+  Export(exports, "connectionInherit", Inherit);
+  Export(exports, "connectionKeepPeerNames", KeepPeerNames);
+  Export(exports, "connectionConfigure", Configure);
+  Export(exports, "connectionClaim", Claim);
+  Export(exports, "connectionEndClaim", Call<&Connection::EndClaim>);
+  Export(exports, "connectionAbort", Call<&Connection::Abort>);
+  Export(exports, "connectionSuspend", Call<&Connection::Suspend>);
+  Export(exports, "connectionResume", Call<&Connection::Resume>);
+  Export(exports, "connectionRequestCertificate", Call<&Connection::RequestCertificate>);
+  Export(exports, "connectionIsOpen", Call<&Connection::is_open>);
+  Export(exports, "connectionIsEstablished", IsEstablished);
+  Export(exports, "connectionIsRenegotiating", Call<&Connection::renegotiating>);
+  Export(exports, "connectionStrength", Strength);
+  Export(exports, "connectionMode", Call<&Connection::mode>);
+  Export(exports, "connectionHoldInput", HoldInput);
+  Export(exports, "connectionEnablePostHandshakeAuth", EnablePostHandshakeAuth);
+  Export(exports, "connectionResumeOnly", ResumeOnly);
+  Export(exports, "connectionStampSession", StampSession);
+  Export(exports, "connectionUseIdentity", UseIdentity);
+  Export(exports, "connectionAddChain", AddChain);
+  Export(exports, "connectionNarrowVersions", NarrowVersions);
+  Export(exports, "connectionUseOptions", UseOptions);
+  Export(exports, "connectionUseCiphers", UseCiphers);
+  Export(exports, "connectionSetSigalgs", SetSigalgs);
+  Export(exports, "connectionSetGroups", SetGroups);
+  Export(exports, "connectionVerifyResult", VerifyResult);
+  Export(exports, "connectionHasPeer", HasPeer);
+  Export(exports, "connectionPeer", Peer);
+  Export(exports, "connectionChain", Chain);
+  Export(exports, "connectionServername", Servername);
+  Export(exports, "connectionClientCaNames", ClientCaNames);
+}
+
+}  // namespace openssl_verify

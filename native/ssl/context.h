@@ -1,0 +1,54 @@
+// SSL_CTX: the one inside a tls.SecureContext that we made.
+#pragma once
+
+#include <vector>
+
+#include "napi/js.h"
+
+namespace openssl_verify {
+
+// The SSL_CTX holds none of our settings: each connection gets them as its handshake starts. Its
+// store is an empty decoy, because Node copies that store to connections whose callbacks it owns.
+class Context : Pinned {
+ public:
+  Context(SSL_CTX* ctx, Napi::Object listener);
+  ~Context();
+
+  static Context* Of(const SSL_CTX* ctx) noexcept;
+  static Context* OfDecoy(const X509_STORE* store) noexcept;
+  // The context that this thread's next SSL is probably made from. Null if there is none.
+  static const Context* TakeExpected() noexcept;
+
+  [[nodiscard]] SSL_CTX* ctx() const { return ctx_.get(); }
+  [[nodiscard]] Napi::Env env() const { return listener_.Env(); }
+  [[nodiscard]] Napi::Object listener() const { return listener_.Value(); }
+  [[nodiscard]] bool has_identity() const { return !identities_.empty(); }
+
+  [[nodiscard]] const StoreSlot& store() const { return store_; }
+
+  // Replaces the keys and certificates of `ssl` with this context's.
+  void CopyIdentityTo(SSL* ssl) const;
+
+  // Tells JavaScript that a connection that is not ours tried to use this context.
+  void ReportForeignUse() const noexcept;
+
+ private:
+  struct Identity {
+    CertPtr cert;
+    KeyPtr key;
+    CertStack chain;
+  };
+
+  SslCtxPtr ctx_;
+  // Node may keep a borrowed pointer to the store that it made.
+  StorePtr nodes_store_;
+  StorePtr decoy_;
+  StoreSlot store_ = std::make_shared<StorePtr>();
+  // Weak, so that a context whose callback closes over it can be collected.
+  Napi::ObjectReference listener_;
+  std::vector<Identity> identities_;
+};
+
+void ExportContext(Napi::Object exports);
+
+}  // namespace openssl_verify

@@ -1,0 +1,333 @@
+// What a Connection does as its handshakes proceed.
+#include <openssl/rand.h>
+
+#include <array>
+#include <string_view>
+
+#include "ssl/connection.h"
+#include "ssl/context.h"
+#include "ssl/guards.h"
+#include "x509/hooks.h"
+#include "x509/param.h"
+#include "x509/verifier.h"
+
+namespace openssl_verify {
+namespace {
+
+NameStack SubjectsOf(const STACK_OF(X509)* certs) noexcept {
+  NameStack names(sk_X509_NAME_new_null());
+  for (int index = 0; names != nullptr && index < sk_X509_num(certs); index++) {
+    NamePtr name(X509_NAME_dup(X509_get_subject_name(sk_X509_value(certs, index))));
+    if (name == nullptr || sk_X509_NAME_push(names.get(), name.get()) <= 0) return nullptr;
+    std::ignore = name.release();
+  }
+  return names;
+}
+
+// By name, because OpenSSL 3.2 renumbered the states.
+bool HasReadFinished(const SSL* ssl) noexcept {
+  return std::string_view(SSL_state_string(ssl)) == "TRFIN";
+}
+
+bool ChecksCrls(const X509_STORE* store) noexcept {
+  return store != nullptr &&
+         (X509_VERIFY_PARAM_get_flags(X509_STORE_get0_param(store)) & X509_V_FLAG_CRL_CHECK) != 0;
+}
+
+}  // namespace
+
+template <typename Body>
+bool Connection::Tell(const Body& body) noexcept {
+  const CallGuard guard(this);
+  if (!Shielded(listener_.Env(), [&](Napi::Env env) { body(env, listener_.Value()); })) Abort();
+  return !aborted_;
+}
+
+int Connection::mode() const noexcept {
+  // Under SSL_VERIFY_NONE libssl would go on after a failed verification.
+  if (aborted_) return settings_.mode | SSL_VERIFY_PEER;
+  // A certificate that Node was told to ask for is asked for in the handshake itself.
+  if (nodes_mode_ != SSL_VERIFY_NONE) {
+    return (settings_.mode & ~SSL_VERIFY_POST_HANDSHAKE) | nodes_mode_;
+  }
+  return settings_.mode;
+}
+
+// Under an anonymous cipher libssl ignores SSL_VERIFY_PEER, and anyone could pose as the server.
+bool Connection::Allows(const SSL_CIPHER* cipher) const noexcept {
+  return SSL_CIPHER_get_auth_nid(cipher) != NID_auth_null || SSL_is_server(ssl_) == 1 ||
+         mode() == SSL_VERIFY_NONE;
+}
+
+void Connection::Enforce() noexcept {
+  if (ssl_ == nullptr || !greeted_) return;
+  if (SSL_get_verify_callback(ssl_) != OnVerify) nodes_mode_ |= SSL_get_verify_mode(ssl_);
+  SSL_set_verify(ssl_, mode(), OnVerify);
+  GuardSecurity(ssl_);
+  EnforceStrength();
+  // Taken only on demand: Node keeps its blocklist of public keys in this slot.
+  if (settings_.cert_verify) {
+    SSL_CTX_set_cert_verify_callback(SSL_get_SSL_CTX(ssl_), OnCertVerify, nullptr);
+  }
+  GuardKeylog(ssl_);
+  if (SSL_is_server(ssl_) == 0) GuardStatus(ssl_);
+  EnforceParam();
+  EnforceStore();
+}
+
+// On a second ClientHello Node 20 moves the SSL to the SNI context, whose limits replace ours.
+void Connection::EnforceStrength() noexcept {
+  const SSL_CTX* ctx = SSL_get_SSL_CTX(ssl_);
+  if (std::exchange(enforced_ctx_, ctx) != ctx) {
+    if (SSL_get_security_level(ssl_) < greeted_level_) SSL_set_security_level(ssl_, greeted_level_);
+    std::string& sigalgs = settings_.sigalgs;
+    if (!sigalgs.empty() && SSL_set1_sigalgs_list(ssl_, sigalgs.data()) != 1) Abort();
+  }
+  if (settings_.security_level >= 0) SSL_set_security_level(ssl_, settings_.security_level);
+}
+
+void Connection::EnforceParam() noexcept {
+  X509_VERIFY_PARAM* param = SSL_get0_param(ssl_);
+  if (!OverwriteParam(param, param_.get())) Abort();
+  const X509_STORE* store = settings_.store->get();
+  if (store == nullptr || X509_VERIFY_PARAM_get_auth_level(param) >= 0) return;
+  // libssl would replace the store's level with the security level, even a lower one.
+  const int level = X509_VERIFY_PARAM_get_auth_level(X509_STORE_get0_param(store));
+  if (level > SSL_get_security_level(ssl_)) X509_VERIFY_PARAM_set_auth_level(param, level);
+}
+
+// Node replaces the store and the CA list together, when it takes a certificate from an SNI
+// context.
+void Connection::EnforceStore() noexcept {
+  X509_STORE* wanted = settings_.store->get();
+  X509_STORE* current = nullptr;
+  SSL_get0_verify_cert_store(ssl_, &current);
+  if (current == wanted) return;
+  const Context* lender = Context::OfDecoy(current);
+  const bool loses_crls = current != enforced_store_.get() && ChecksCrls(current);
+  enforced_store_ = Share(wanted);
+  if (SSL_set1_verify_cert_store(ssl_, wanted) != 1 ||
+      (settings_.chain_from_store && SSL_set1_chain_cert_store(ssl_, wanted) != 1)) {
+    Abort();
+  }
+  if (SSL_is_server(ssl_) == 1) {
+    NameStack names = SubjectsOf(settings_.client_cas.get());
+    if (names == nullptr) Abort();
+    SSL_set_client_CA_list(ssl_, names.release());
+  }
+  if (lender != nullptr || loses_crls) {
+    Tell([lender](Napi::Env env, Napi::Value listener) {
+      CallMethod(listener, "borrowed", {lender == nullptr ? env.Null() : lender->listener()});
+    });
+  }
+}
+
+void Connection::Abort() noexcept {
+  aborted_ = true;
+  suspended_ = false;
+  if (outcome_.verify_result == X509_V_OK) {
+    outcome_.verify_result = X509_V_ERR_APPLICATION_VERIFICATION;
+  }
+  if (ssl_ == nullptr) return;
+  SSL_set_verify_result(ssl_, static_cast<long>(outcome_.verify_result));
+  SSL_set_verify(ssl_, mode(), OnVerify);
+  // Node goes on decrypting for a destroyed socket, and an HTTP parser goes on listening.
+  if (established_) SSL_set_shutdown(ssl_, SSL_SENT_SHUTDOWN | SSL_RECEIVED_SHUTDOWN);
+}
+
+void Connection::Suspend() {
+  if (aborted_) return;
+  if (SSL_is_server(ssl()) == 1) Throw("ERR_INVALID_STATE", "A server cannot suspend");
+  suspended_ = true;
+  if (verifier_ != nullptr) verifier_->Suspend();
+}
+
+void Connection::Resume() noexcept {
+  suspended_ = false;
+  Enforce();
+}
+
+void Connection::RequestCertificate() {
+  Enforce();
+  Check(SSL_verify_client_post_handshake(ssl()) == 1, "SSL_verify_client_post_handshake");
+  awaits_certificate_ = true;
+  verified_ = false;
+}
+
+bool Connection::OnVersion(SSL* ssl, int version) noexcept {
+  Connection* connection = Confirm(ssl);
+  if (connection == nullptr || connection->greeted_) return true;
+  if (!std::exchange(connection->started_, true)) GuardHandshake(ssl);
+  // A server waits for the ClientHello, which libssl has then parsed but not yet acted on.
+  if (SSL_is_server(ssl) == 1 && SSL_client_hello_get0_legacy_version(ssl) == 0) return true;
+  connection->Greet();
+  // libssl compared `version` with the minimum just before JavaScript could raise it.
+  return version >= SSL_get_min_proto_version(ssl);
+}
+
+void Connection::Greet() noexcept {
+  nodes_mode_ = SSL_get_verify_mode(ssl_);
+  SSL_set_options(ssl_, SSL_OP_NO_SESSION_RESUMPTION_ON_RENEGOTIATION);
+  greeted_ = true;
+  Tell([this](Napi::Env env, Napi::Value listener) {
+    const bool is_server = SSL_is_server(ssl_) == 1;
+    const unsigned char* extension = nullptr;
+    size_t size = 0;
+    Napi::Value name = env.Null();
+    if (!is_server) {
+      // SSL_get_servername would prefer the name in a session that is about to be dropped.
+      const Owner<SSL_SESSION, SSL_SESSION_free> offered(SSL_get1_session(ssl_));
+      Check(SSL_set_session(ssl_, nullptr) == 1, "SSL_set_session");
+      name = ToText(env, SSL_get_servername(ssl_, TLSEXT_NAMETYPE_host_name));
+      Check(SSL_set_session(ssl_, offered.get()) == 1, "SSL_set_session");
+    } else if (SSL_client_hello_get0_ext(ssl_, TLSEXT_TYPE_server_name, &extension, &size) == 1) {
+      name = ToLatin1(env, extension, size);
+    }
+    CallMethod(listener, is_server ? "serverHello" : "clientHello", {name});
+  });
+  greeted_level_ = SSL_get_security_level(ssl_);
+  if (settings_.status) SSL_set_tlsext_status_type(ssl_, TLSEXT_STATUSTYPE_ocsp);
+  Enforce();
+}
+
+void Connection::OnProgress(int where) noexcept {
+  if ((where & SSL_CB_HANDSHAKE_START) != 0 && established_) Renegotiate();
+  if ((where & SSL_CB_HANDSHAKE_DONE) != 0 && SSL_renegotiate_pending(ssl_) == 0) {
+    const bool is_renegotiation = established_;
+    Complete();
+    if (is_renegotiation) {
+      Tell([](Napi::Env /*env*/, Napi::Value listener) { CallMethod(listener, "renegotiated"); });
+    }
+  }
+  if ((where & SSL_CB_LOOP) == 0) return;
+  Enforce();
+  // libssl reports no end of a post-handshake request. It leaves this state only if Finished was
+  // good.
+  if (awaits_certificate_ && HasReadFinished(ssl_)) {
+    awaits_certificate_ = false;
+    Complete();
+    Tell([](Napi::Env /*env*/, Napi::Value listener) { CallMethod(listener, "authenticated"); });
+  }
+}
+
+void Connection::Renegotiate() noexcept {
+  renegotiating_ = true;
+  verified_ = false;
+  status_checked_ = false;
+  // The new session may carry no certificate (SSL_VERIFY_CLIENT_ONCE), so it must never resume.
+  std::array<unsigned char, SSL_MAX_SID_CTX_LENGTH> unique{};
+  if (SSL_is_server(ssl_) == 1 &&
+      (RAND_bytes(unique.data(), unique.size()) != 1 ||
+       SSL_set_session_id_context(ssl_, unique.data(), unique.size()) != 1)) {
+    Abort();
+  }
+}
+
+// Whatever route the handshake took, it counts only if it went through our checks.
+void Connection::Complete() noexcept {
+  const bool is_full = SSL_session_reused(ssl_) == 0;
+  const bool has_peer = SSL_get0_peer_certificate(ssl_) != nullptr;
+  const bool skipped_check =
+      is_full && has_peer && (!verified_ || (settings_.status && !status_checked_));
+  const bool asked_once = established_ && !has_peer && (mode() & SSL_VERIFY_CLIENT_ONCE) != 0;
+  established_ = true;
+  renegotiating_ = false;
+  if (aborted_ || suspended_ || !greeted_ || skipped_check) {
+    Abort();
+  } else if (!asked_once) {
+    Publish();
+  }
+}
+
+void Connection::Publish() noexcept {
+  outcome_.verify_result = SSL_get_verify_result(ssl_);
+  outcome_.peer = Share(SSL_get0_peer_certificate(ssl_));
+  outcome_.chain = Share(outcome_.peer == nullptr ? nullptr : SSL_get0_verified_chain(ssl_));
+}
+
+// JavaScript may have run since the last read, in the middle of a handshake message.
+bool Connection::OnRead() noexcept {
+  if (SSL_in_init(ssl_) == 1) Enforce();
+  if (holds_input_) StemInput();
+  return !holds_input_;
+}
+
+// Node buffers without limit what libssl does not read. A suspended handshake reads on for a
+// while, so that it sees the peer close.
+void Connection::StemInput() noexcept {
+  constexpr size_t kPatience = 65536;
+  if (!holds_input_ && BIO_ctrl_pending(SSL_get_rbio(ssl_)) < kPatience) return;
+  Tell([](Napi::Env /*env*/, Napi::Value listener) { CallMethod(listener, "pauseInput"); });
+}
+
+int Connection::OnClientCertificate() noexcept {
+  if (settings_.client_cert && !suspended_ && !aborted_) {
+    Publish();
+    Tell(
+        [](Napi::Env /*env*/, Napi::Value listener) { CallMethod(listener, "clientCertificate"); });
+  }
+  if (suspended_) StemInput();
+  if (aborted_) return 0;
+  return suspended_ ? -1 : 1;
+}
+
+bool Connection::OnStatus() noexcept {
+  if (!settings_.status || SSL_session_reused(ssl_) == 1 || status_checked_) return true;
+  status_checked_ = true;
+  Publish();
+  return Tell([this](Napi::Env env, Napi::Value listener) {
+    const unsigned char* response = nullptr;
+    const auto size = SSL_get_tlsext_status_ocsp_resp(ssl_, &response);
+    CallMethod(listener, "status",
+               {response == nullptr ? env.Null() : ToBuffer(env, response, size)});
+  });
+}
+
+bool Connection::Begin(Verifier* verifier, X509_STORE_CTX* ctx) noexcept {
+  // Only our store reports the end of the verification.
+  if (X509_STORE_CTX_get0_store(ctx) != enforced_store_.get() ||
+      X509_STORE_CTX_get_verify_cb(ctx) != OnVerify) {
+    Abort();
+    return false;
+  }
+  verifier_ = verifier;
+  // libssl lays every other parameter of the connection over the store's.
+  if ((X509_VERIFY_PARAM_get_flags(param_.get()) & X509_V_FLAG_USE_CHECK_TIME) != 0) {
+    X509_STORE_CTX_set_time(ctx, 0, X509_VERIFY_PARAM_get_time(param_.get()));
+  }
+  // More input makes libssl try again before JavaScript is ready.
+  if (suspended_) {
+    verifier->Suspend();
+    StemInput();
+    return !aborted_;
+  }
+  return Tell([verifier](Napi::Env /*env*/, Napi::Value listener) {
+    verifier->Listen(CallMethod(listener, "beginVerification"));
+  });
+}
+
+void Connection::End(Verifier* verifier, X509_STORE_CTX* ctx, bool retries,
+                     bool failed_late) noexcept {
+  verifier_ = nullptr;
+  if (!retries) {
+    verified_ = true;
+    if (failed_late) SSL_set_verify_result(ssl_, X509_V_ERR_APPLICATION_VERIFICATION);
+    const auto result = SSL_get_verify_result(ssl_);
+    // Success waits for Publish, or it would vouch for the previous certificate.
+    if (result != X509_V_OK) outcome_.verify_result = result;
+    const Frame frame(verifier, ctx, nullptr);
+    Tell([&](Napi::Env env, Napi::Value listener) {
+      CallMethod(listener, "endVerification",
+                 {Napi::Value::From(env, frame.id()), Napi::Value::From(env, result),
+                  Napi::Boolean::New(env, verifier->refused() || failed_late)});
+    });
+    X509_VERIFY_PARAM_move_peername(param_.get(), SSL_get0_param(ssl_));
+  }
+  if (failed_late && mode() != SSL_VERIFY_NONE) Abort();
+  // A waived bad signature leaves errors behind, which would turn the next wait into a failure.
+  ERR_clear_error();
+  // Last, because any call into libssl from JavaScript would reset it.
+  if (retries) SSL_set_retry_verify(ssl_);
+}
+
+}  // namespace openssl_verify

@@ -1,0 +1,17 @@
+// The functions that OpenSSL calls during a verification.
+#pragma once
+
+#include "napi/js.h"
+
+namespace openssl_verify {
+
+int OnVerify(int ok, X509_STORE_CTX* ctx) noexcept;
+int OnCertVerify(X509_STORE_CTX* ctx, void* unused) noexcept;
+
+// Every store of ours has all hooks. Each falls back on OpenSSL's function unless JavaScript
+// listens.
+void InstallHooks(X509_STORE* store);
+
+void ExportHooks(Napi::Object exports);
+
+}  // namespace openssl_verify

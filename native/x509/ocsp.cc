@@ -1,0 +1,81 @@
+// OCSP_RESPONSE
+#include <openssl/ocsp.h>
+
+#include "exports.h"
+#include "napi/js.h"
+
+namespace openssl_verify {
+namespace {
+
+using BasicResponsePtr = Owner<OCSP_BASICRESP, OCSP_BASICRESP_free>;
+
+BasicResponsePtr ParseResponse(Bytes der) {
+  const Owner<OCSP_RESPONSE, OCSP_RESPONSE_free> response(
+      d2i_OCSP_RESPONSE(nullptr, &der.data, der.size));
+  if (response == nullptr) Throw("ERR_OCSP_MALFORMED", "The OCSP response cannot be decoded");
+  if (OCSP_response_status(response.get()) != OCSP_RESPONSE_STATUS_SUCCESSFUL) {
+    Throw("ERR_OCSP_UNSUCCESSFUL", "The OCSP responder gave an error instead of a status");
+  }
+  BasicResponsePtr basic(OCSP_response_get1_basic(response.get()));
+  if (basic == nullptr) Throw("ERR_OCSP_MALFORMED", "The OCSP response is not a basic response");
+  return basic;
+}
+
+// The issuer is the only anchor, so the signer is the issuer or a responder that it delegated to.
+void CheckSigner(OCSP_BASICRESP* response, X509* issuer) {
+  const StorePtr anchors(Checked(X509_STORE_new(), "X509_STORE_new"));
+  Check(X509_STORE_add_cert(anchors.get(), issuer) == 1, "X509_STORE_add_cert");
+  X509_STORE_set_flags(anchors.get(), X509_V_FLAG_PARTIAL_CHAIN);
+  const CertStack signers(Checked(sk_X509_new_null(), "sk_X509_new_null"));
+  Check(X509_add_cert(signers.get(), issuer, X509_ADD_FLAG_UP_REF) == 1, "X509_add_cert");
+  if (OCSP_basic_verify(response, signers.get(), anchors.get(), OCSP_NOEXPLICIT) <= 0) {
+    Throw("ERR_OCSP_SIGNER",
+          "The OCSP response is not signed by the issuer or by a responder that it authorized");
+  }
+}
+
+// The responder picks the digest of the certificate's identifier, so each entry is tried with its
+// own.
+bool IsAbout(const OCSP_SINGLERESP* entry, X509* cert, X509* issuer) {
+  const Owner<OCSP_CERTID, OCSP_CERTID_free> given(
+      Checked(OCSP_CERTID_dup(OCSP_SINGLERESP_get0_id(entry)), "OCSP_CERTID_dup"));
+  ASN1_OBJECT* algorithm = nullptr;
+  OCSP_id_get0_info(nullptr, &algorithm, nullptr, nullptr, given.get());
+  const EVP_MD* digest = EVP_get_digestbyobj(algorithm);
+  if (digest == nullptr) return false;
+  const Owner<OCSP_CERTID, OCSP_CERTID_free> wanted(OCSP_cert_to_id(digest, cert, issuer));
+  return wanted != nullptr && OCSP_id_cmp(wanted.get(), given.get()) == 0;
+}
+
+Napi::Value ReadStatus(Napi::Env env, OCSP_SINGLERESP* entry, int skew, int max_age) {
+  ASN1_GENERALIZEDTIME* revoked_at = nullptr;
+  ASN1_GENERALIZEDTIME* this_update = nullptr;
+  ASN1_GENERALIZEDTIME* next_update = nullptr;
+  const int status =
+      OCSP_single_get0_status(entry, nullptr, &revoked_at, &this_update, &next_update);
+  if (OCSP_check_validity(this_update, next_update, skew, max_age) != 1) {
+    Throw("ERR_OCSP_STALE", "The OCSP response has expired, is too old or is not yet valid");
+  }
+  const Napi::Object result = Napi::Object::New(env);
+  result.Set("status", OCSP_cert_status_str(status));
+  result.Set("thisUpdate", ToMilliseconds(env, this_update));
+  result.Set("nextUpdate", ToMilliseconds(env, next_update));
+  result.Set("revokedAt", ToMilliseconds(env, revoked_at));
+  return result;
+}
+
+Napi::Value VerifyOcsp(Napi::Env env, Bytes der, X509* cert, X509* issuer, int skew, int max_age) {
+  const BasicResponsePtr response = ParseResponse(der);
+  CheckSigner(response.get(), issuer);
+  for (int index = 0; index < OCSP_resp_count(response.get()); index++) {
+    OCSP_SINGLERESP* entry = OCSP_resp_get0(response.get(), index);
+    if (IsAbout(entry, cert, issuer)) return ReadStatus(env, entry, skew, max_age);
+  }
+  Throw("ERR_OCSP_WRONG_CERTIFICATE", "The OCSP response is about another certificate");
+}
+
+}  // namespace
+
+void ExportOcsp(Napi::Object exports) { Export(exports, "verifyOcsp", VerifyOcsp); }
+
+}  // namespace openssl_verify

@@ -1,0 +1,113 @@
+// X509_STORE_CTX, as JavaScript sees it during a callback.
+#include "exports.h"
+#include "x509/frame.h"
+#include "x509/verifier.h"
+
+namespace openssl_verify {
+namespace {
+
+template <auto Getter>
+int GetNumber(Napi::Env /*env*/, Frame* frame) {
+  return Getter(frame->ctx());
+}
+
+template <auto Getter>
+Napi::Value GetDer(Napi::Env env, Frame* frame) {
+  return ToDer(env, Getter(frame->ctx()));
+}
+
+Napi::Value CurrentCrl(Napi::Env env, Frame* frame) {
+  return Wrap(env, Share(X509_STORE_CTX_get0_current_crl(frame->ctx())));
+}
+
+bool IsCrlPath(Napi::Env /*env*/, Frame* frame) {
+  return X509_STORE_CTX_get0_parent_ctx(frame->ctx()) != nullptr;
+}
+
+void SetError(Napi::Env /*env*/, Frame* frame, int error) {
+  X509_STORE_CTX_set_error(frame->ctx(), error);
+}
+
+void SetErrorDepth(Napi::Env /*env*/, Frame* frame, int depth) {
+  // The CRL checks index the chain with it.
+  const int length = sk_X509_num(X509_STORE_CTX_get0_chain(frame->ctx()));
+  if (depth < 0 || (depth > 0 && depth >= length)) {
+    Throw("ERR_OUT_OF_RANGE", "errorDepth must be the depth of a certificate in the chain");
+  }
+  X509_STORE_CTX_set_error_depth(frame->ctx(), depth);
+}
+
+void Fail(Napi::Env /*env*/, Frame* frame, int error) {
+  frame->verifier()->Fail(error == X509_V_OK ? X509_V_ERR_APPLICATION_VERIFICATION : error);
+}
+
+Napi::Value CallBuiltin(Napi::Env env, Frame* frame) { return frame->CallBuiltin(env); }
+
+X509_STORE_CTX* NotStarted(Frame* frame) {
+  if (X509_STORE_CTX_get0_chain(frame->ctx()) != nullptr) {
+    Throw("ERR_INVALID_STATE",
+          "Certificates and CRLs can be added only in a cert verify callback, before verifyCert()");
+  }
+  return frame->ctx();
+}
+
+void AddUntrusted(Napi::Env /*env*/, Frame* frame, CertStack certs) {
+  frame->verifier()->AddUntrusted(NotStarted(frame), std::move(certs));
+}
+
+void AddCrls(Napi::Env /*env*/, Frame* frame, CrlStack crls) {
+  frame->verifier()->AddCrls(NotStarted(frame), std::move(crls));
+}
+
+Napi::Value ToOids(Napi::Env env, const STACK_OF(X509_POLICY_NODE)* nodes) {
+  const Napi::Array oids = Napi::Array::New(env);
+  for (int index = 0; index < sk_X509_POLICY_NODE_num(nodes); index++) {
+    Append(oids,
+           ToText(env, X509_policy_node_get0_policy(sk_X509_POLICY_NODE_value(nodes, index))));
+  }
+  return oids;
+}
+
+Napi::Value PolicyTree(Napi::Env env, Frame* frame) {
+  const X509_POLICY_TREE* tree = X509_STORE_CTX_get0_policy_tree(frame->ctx());
+  if (tree == nullptr) return env.Null();
+  const Napi::Array levels = Napi::Array::New(env);
+  for (int depth = 0; depth < X509_policy_tree_level_count(tree); depth++) {
+    X509_POLICY_LEVEL* level = X509_policy_tree_get0_level(tree, depth);
+    const Napi::Array oids = Napi::Array::New(env);
+    for (int index = 0; index < X509_policy_level_node_count(level); index++) {
+      const X509_POLICY_NODE* node = X509_policy_level_get0_node(level, index);
+      Append(oids, ToText(env, X509_policy_node_get0_policy(node)));
+    }
+    Append(levels, oids);
+  }
+  const Napi::Object result = Napi::Object::New(env);
+  result.Set("explicitPolicy", X509_STORE_CTX_get_explicit_policy(frame->ctx()) != 0);
+  result.Set("authorityPolicies", ToOids(env, X509_policy_tree_get0_policies(tree)));
+  result.Set("userPolicies", ToOids(env, X509_policy_tree_get0_user_policies(tree)));
+  result.Set("levels", levels);
+  return result;
+}
+
+}  // namespace
+
+void ExportStoreContext(Napi::Object exports) {
+  Export(exports, "frameError", GetNumber<X509_STORE_CTX_get_error>);
+  Export(exports, "frameErrorDepth", GetNumber<X509_STORE_CTX_get_error_depth>);
+  Export(exports, "frameCert", GetDer<X509_STORE_CTX_get0_cert>);
+  Export(exports, "frameCurrentCert", GetDer<X509_STORE_CTX_get_current_cert>);
+  Export(exports, "frameCurrentIssuer", GetDer<X509_STORE_CTX_get0_current_issuer>);
+  Export(exports, "frameChain", GetDer<X509_STORE_CTX_get0_chain>);
+  Export(exports, "frameUntrusted", GetDer<X509_STORE_CTX_get0_untrusted>);
+  Export(exports, "frameCurrentCrl", CurrentCrl);
+  Export(exports, "frameIsCrlPath", IsCrlPath);
+  Export(exports, "framePolicyTree", PolicyTree);
+  Export(exports, "frameSetError", SetError);
+  Export(exports, "frameSetErrorDepth", SetErrorDepth);
+  Export(exports, "frameFail", Fail);
+  Export(exports, "frameCallBuiltin", CallBuiltin);
+  Export(exports, "frameAddUntrusted", AddUntrusted);
+  Export(exports, "frameAddCrls", AddCrls);
+}
+
+}  // namespace openssl_verify

@@ -1,0 +1,147 @@
+#include "x509/verifier.h"
+
+#include <new>
+
+#include "ssl/connection.h"
+
+namespace openssl_verify {
+namespace {
+
+void FreeVerifier(void* /*ctx*/, void* verifier, CRYPTO_EX_DATA* /*data*/, int /*index*/,
+                  long /*argl*/, void* /*argp*/) {
+  const std::unique_ptr<Verifier> owner(static_cast<Verifier*>(verifier));
+}
+
+int VerifierIndex() {
+  static const int index =
+      X509_STORE_CTX_get_ex_new_index(0, nullptr, nullptr, nullptr, FreeVerifier);
+  return index;
+}
+
+}  // namespace
+
+Verifier::Verifier(X509_STORE* store, Connection* connection) noexcept
+    : store_(Share(store)), connection_(connection) {}
+
+Verifier* Verifier::Attach(X509_STORE_CTX* ctx, Connection* connection) noexcept {
+  std::unique_ptr<Verifier> verifier(new (std::nothrow)
+                                         Verifier(X509_STORE_CTX_get0_store(ctx), connection));
+  if (X509_STORE_CTX_set_ex_data(ctx, VerifierIndex(), verifier.get()) != 1) return nullptr;
+  return verifier.release();
+}
+
+Verifier* Verifier::Of(X509_STORE_CTX* ctx) noexcept {
+  while (X509_STORE_CTX* parent = X509_STORE_CTX_get0_parent_ctx(ctx)) ctx = parent;
+  if (void* known = X509_STORE_CTX_get_ex_data(ctx, VerifierIndex())) {
+    return static_cast<Verifier*>(known);
+  }
+  const SSL* ssl = SslOf(ctx);
+  if (ssl == nullptr) return nullptr;
+  Connection* connection = Connection::Of(ssl);
+  Verifier* verifier = Attach(ctx, connection);
+  if (verifier != nullptr && (connection == nullptr || !connection->Begin(verifier, ctx))) {
+    verifier->Fail(X509_V_ERR_APPLICATION_VERIFICATION);
+  }
+  return verifier;
+}
+
+void Verifier::Listen(Napi::Value listener) {
+  if (listener.IsNull()) return;
+  const Napi::Object object = listener.ToObject();
+  const int hooks = From<int>(object.Get("hookMask"));
+  listener_ = Napi::Persistent(object);
+  hooks_ = hooks;
+}
+
+bool Verifier::Listens(Hook hook) const noexcept {
+  const bool decided = suspended_ || failure_ != X509_V_OK;
+  return (hooks_ & (1 << static_cast<int>(hook))) != 0 && (hook == Hook::kCleanup || !decided);
+}
+
+void Verifier::Ask(X509_STORE_CTX* ctx, Hook hook, const Argument& argument, Frame::Builtin builtin,
+                   const std::function<void(Napi::Value)>& read) noexcept {
+  const Connection::CallGuard guard(connection_);
+  const Frame frame(this, ctx, std::move(builtin));
+  const bool answered = Shielded(listener_.Env(), [&](Napi::Env env) {
+    const Napi::Value id = Napi::Value::From(env, frame.id());
+    const Napi::Value answer = CallMethod(listener_.Value(), kHookNames.at(static_cast<int>(hook)),
+                                          {id, argument ? argument(env) : env.Undefined()});
+    if (!suspended_ && failure_ == X509_V_OK) read(answer);
+  });
+  if (!answered || (connection_ != nullptr && connection_->aborted())) {
+    Fail(X509_V_ERR_APPLICATION_VERIFICATION);
+  }
+}
+
+bool Verifier::AskBoolean(X509_STORE_CTX* ctx, Hook hook, const Argument& argument,
+                          Frame::Builtin builtin) noexcept {
+  bool answer = false;
+  Ask(ctx, hook, argument, std::move(builtin),
+      [&answer](Napi::Value value) { answer = From<bool>(value); });
+  return answer;
+}
+
+bool Verifier::Conclude(X509_STORE_CTX* ctx, bool accepted) noexcept {
+  if (suspended_) return true;
+  if (failure_ != X509_V_OK) {
+    accepted = false;
+    X509_STORE_CTX_set_error(ctx, failure_);
+  } else if (!accepted && X509_STORE_CTX_get_error(ctx) == X509_V_OK) {
+    // Or the peer would get internal_error, and verifyResult would say that all is well.
+    X509_STORE_CTX_set_error(ctx, X509_V_ERR_APPLICATION_VERIFICATION);
+  }
+  if (X509_STORE_CTX_get0_parent_ctx(ctx) == nullptr) refused_ = !accepted;
+  return accepted;
+}
+
+void Verifier::Finish(X509_STORE_CTX* ctx) noexcept {
+  // A failure from here on cannot take back what libssl was told.
+  const bool retries = suspended_;
+  const int earlier_failure = failure_;
+  if (Listens(Hook::kCleanup)) {
+    Ask(ctx, Hook::kCleanup, nullptr, nullptr, [](Napi::Value /*ignored*/) {});
+  }
+  if (connection_ != nullptr) connection_->End(this, ctx, retries, failure_ != earlier_failure);
+}
+
+void Verifier::Fail(int error) noexcept {
+  suspended_ = false;
+  if (failure_ == X509_V_OK) failure_ = error;
+}
+
+void Verifier::Suspend() noexcept {
+  suspended_ = true;
+  failure_ = X509_V_OK;
+}
+
+STACK_OF(X509)* Verifier::Keep(CertStack certs) {
+  return kept_certs_.emplace_back(std::move(certs)).get();
+}
+
+STACK_OF(X509_CRL)* Verifier::Keep(CrlStack crls) {
+  return kept_crls_.emplace_back(std::move(crls)).get();
+}
+
+void Verifier::AddUntrusted(X509_STORE_CTX* ctx, CertStack certs) {
+  // A new stack: in a handshake the present one is the session's record of what the peer sent.
+  STACK_OF(X509)* added = Keep(std::move(certs));
+  STACK_OF(X509)* all = Keep(CertStack(Checked(sk_X509_new_null(), "sk_X509_new_null")));
+  Check(X509_add_certs(all, X509_STORE_CTX_get0_untrusted(ctx), X509_ADD_FLAG_UP_REF) == 1 &&
+            X509_add_certs(all, added, X509_ADD_FLAG_UP_REF) == 1,
+        "X509_add_certs");
+  X509_STORE_CTX_set0_untrusted(ctx, all);
+}
+
+void Verifier::AddCrls(X509_STORE_CTX* ctx, CrlStack crls) {
+  if (extra_crls_ == nullptr) {
+    extra_crls_ = std::move(crls);
+    X509_STORE_CTX_set0_crls(ctx, extra_crls_.get());
+    return;
+  }
+  while (CrlPtr crl{sk_X509_CRL_shift(crls.get())}) {
+    Check(sk_X509_CRL_push(extra_crls_.get(), crl.get()) > 0, "sk_X509_CRL_push");
+    std::ignore = crl.release();
+  }
+}
+
+}  // namespace openssl_verify

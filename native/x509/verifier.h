@@ -1,0 +1,92 @@
+// The state of one run of X509_verify_cert, in a handshake or outside one.
+#pragma once
+
+#include <array>
+#include <functional>
+#include <vector>
+
+#include "napi/js.h"
+#include "x509/frame.h"
+
+namespace openssl_verify {
+
+class Connection;
+
+// The points at which JavaScript can take part. Each is a method of its listener.
+enum class Hook : uint8_t {
+  kVerify,
+  kCertVerify,
+  kGetIssuer,
+  kCheckIssued,
+  kCheckRevocation,
+  kCheckCrl,
+  kCertCrl,
+  kCheckPolicy,
+  kLookupCerts,
+  kLookupCrls,
+  kCleanup,
+};
+inline constexpr std::array kHookNames = {
+    "verify",  "certVerify",  "getIssuer",   "checkIssued", "checkRevocation", "checkCrl",
+    "certCrl", "checkPolicy", "lookupCerts", "lookupCrls",  "cleanup"};
+
+class Verifier : Pinned {
+ public:
+  using Argument = std::function<Napi::Value(Napi::Env)>;
+
+  // Gives `ctx` a verifier, which it then owns. Null if memory ran out.
+  static Verifier* Attach(X509_STORE_CTX* ctx, Connection* connection) noexcept;
+
+  // The verifier of `ctx`, or of the verification whose CRL it checks. A handshake gets one on
+  // first use. Null while libssl builds our own chain, where no JavaScript takes part.
+  static Verifier* Of(X509_STORE_CTX* ctx) noexcept;
+
+  Verifier(X509_STORE* store, Connection* connection) noexcept;
+
+  void Listen(Napi::Value listener);
+  [[nodiscard]] bool Listens(Hook hook) const noexcept;
+
+  // Calls the listener and passes its answer to `read`. If either throws, the verification fails.
+  void Ask(X509_STORE_CTX* ctx, Hook hook, const Argument& argument, Frame::Builtin builtin,
+           const std::function<void(Napi::Value)>& read) noexcept;
+  bool AskBoolean(X509_STORE_CTX* ctx, Hook hook, const Argument& argument,
+                  Frame::Builtin builtin) noexcept;
+
+  // What OpenSSL is told, once failure and suspension have had their say.
+  bool Conclude(X509_STORE_CTX* ctx, bool accepted) noexcept;
+
+  // The last thing that happens to `ctx`.
+  void Finish(X509_STORE_CTX* ctx) noexcept;
+
+  // Final: no later answer accepts.
+  void Fail(int error) noexcept;
+
+  // libssl retries only a verification that succeeded, so everything passes from here on.
+  void Suspend() noexcept;
+
+  [[nodiscard]] bool suspended() const { return suspended_; }
+  [[nodiscard]] bool refused() const { return refused_; }
+
+  // The context keeps borrowed pointers to what it was given, so these hold it until the end.
+  STACK_OF(X509)* Keep(CertStack certs);
+  STACK_OF(X509_CRL)* Keep(CrlStack crls);
+  void AddUntrusted(X509_STORE_CTX* ctx, CertStack certs);
+  void AddCrls(X509_STORE_CTX* ctx, CrlStack crls);
+
+  // While set, check_issued answers from this list instead of calling JavaScript.
+  const std::vector<X509*>* approved_issuers = nullptr;
+
+ private:
+  StorePtr store_;
+  Connection* connection_;
+  Napi::ObjectReference listener_;
+  int hooks_ = 0;
+  int failure_ = X509_V_OK;
+  bool suspended_ = false;
+  bool refused_ = false;
+  std::vector<CertStack> kept_certs_;
+  std::vector<CrlStack> kept_crls_;
+  CrlStack extra_crls_;
+};
+
+}  // namespace openssl_verify
