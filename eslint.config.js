@@ -18,7 +18,7 @@ export default defineConfig(
   js.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error' } },
   {
-    files: ['lib/**/*.ts', 'binding.d.ts'],
+    files: ['lib/**/*.ts', 'binding.d.ts', 'binding/*.d.ts'],
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {

@@ -1,12 +1,3 @@
 export * from './core.js';
-export { isPublicAddress } from './policy/fetch/addresses.js';
-export { type CertVerifyPolicy, composeCertVerify, composeVerify } from './policy/compose.js';
-export { type CrlFetchOptions, fetchCrls } from './policy/fetch/crls.js';
-export type { Fetch, FetchResponse, Lookup } from './policy/fetch/download.js';
-export type { FetchOptions } from './policy/fetch/fetcher.js';
-export { type CertIdentity, IdentityMap, type NameLike } from './policy/identity-map.js';
-export { fetchIntermediates } from './policy/fetch/intermediates.js';
-export { pin, type PinnedKey, type PinOptions, publicKeyPin } from './policy/pin.js';
-export { checkOcspStaple, type StapleOptions } from './policy/staple.js';
-export { trace } from './policy/trace.js';
-export { waive, type WaiveOptions } from './policy/waive.js';
+export * from './policy/index.js';
+export * from './policy/fetch/index.js';

@@ -43,7 +43,7 @@ if (!existsSync(path.join(root, 'node_modules', 'cmake-js'))) {
   npm(['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund']);
 }
 if (addonIsStale) prebuild();
-if (isStale('dist', ['lib', 'binding.d.ts', 'tsconfig.json'])) {
+if (isStale('dist', ['lib', 'binding.d.ts', 'binding', 'tsconfig.json'])) {
   rmSync(path.join(root, 'dist'), { recursive: true, force: true });
   runNode([binOf('typescript', 'tsc'), '--noEmitOnError']);
 }

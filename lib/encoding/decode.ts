@@ -2,8 +2,7 @@
 import { messageOf } from '../base/errors.js';
 import { native } from '../base/native.js';
 import { type Block, CERTIFICATE, CRL, malformed, PKCS7 } from './block.js';
-import { bytesOf } from '../x509/certificate.js';
-import { derBlocks, looksLikeDer } from './der.js';
+import { bytesOf, derBlocks, looksLikeDer } from './der.js';
 import { MAX_BLOCKS, MAX_INPUT_BYTES, overLimit } from './limits.js';
 import { openSslBlocks, tolerantBlocks } from './pem.js';
 import { decodeBase64, decodeText, unescapeText } from './text.js';

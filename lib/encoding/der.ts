@@ -1,4 +1,5 @@
 // Tells DER objects apart by their outline. OpenSSL does the parsing.
+import type { CertDer } from '../../binding.js';
 import {
   BINARY,
   type Block,
@@ -25,6 +26,8 @@ const SEQUENCE = 0x30;
 const CONTEXT_0 = 0xa0;
 const CONTEXT_1 = 0xa1;
 const INDEFINITE_LENGTH = 0x80;
+
+export const bytesOf = (der: CertDer): Buffer => Buffer.from(der, 'latin1');
 
 interface Element {
   tag: number;

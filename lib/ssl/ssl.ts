@@ -12,6 +12,12 @@ import type { SslContext } from './context.js';
 import { type PostHandshakeOptions, requestCertificate } from './post-handshake.js';
 import { checkMode } from './settings.js';
 
+declare module '../base/forward.js' {
+  interface Forward {
+    Ssl: Ssl;
+  }
+}
+
 const internals = new Internals<Ssl, Connection>('Ssl');
 
 export function toSsl(connection: Connection): Ssl {

@@ -3,9 +3,9 @@ import type { Frame } from '../../binding.js';
 import { checkCallback, checkCount } from '../base/arguments.js';
 import { constants, verifyErrorCode, verifyErrorString } from '../base/constants.js';
 import { invalidState } from '../base/errors.js';
+import type { Forward } from '../base/forward.js';
 import { Internals } from '../base/internals.js';
 import { native } from '../base/native.js';
-import type { Ssl } from '../ssl/ssl.js';
 import { toCertificate, toCertificateOrNull } from '../x509/certificate.js';
 import { type Crl, type Crls, readCrlHandles, toCrl } from '../x509/crl.js';
 import { newParamState, toParam, type VerifyParam } from './param.js';
@@ -37,7 +37,7 @@ export interface PolicyTree {
 
 /** What a StoreContext needs from the verification that lends it. */
 export interface Lender {
-  readonly ssl: Ssl | null;
+  readonly ssl: Forward['Ssl'] | null;
   readonly isSuspended: boolean;
   /** The error that the previous call of the verify callback left standing. */
   readonly standingError: number;
@@ -151,7 +151,7 @@ export class StoreContext {
   }
 
   /** Null outside a handshake. */
-  get ssl(): Ssl | null {
+  get ssl(): Forward['Ssl'] | null {
     return loanOf(this).lender.ssl;
   }
 

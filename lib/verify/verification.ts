@@ -3,8 +3,8 @@ import type { X509Certificate } from 'node:crypto';
 import type { CertDer, CertHandle, CrlHandle, Frame, VerificationListener } from '../../binding.js';
 import { invalidReturn, isThenable, returnedBoolean } from '../base/arguments.js';
 import { constants } from '../base/constants.js';
+import type { Forward } from '../base/forward.js';
 import { native } from '../base/native.js';
-import type { Ssl } from '../ssl/ssl.js';
 import { toCertificate } from '../x509/certificate.js';
 import { type Crl, readCrlHandles, toCrl } from '../x509/crl.js';
 import { HOOK_NAMES, type StoreHooks } from './hooks.js';
@@ -22,7 +22,7 @@ import {
 
 /** The connection, if any, that a verification runs for. */
 export interface Host {
-  readonly ssl: Ssl | null;
+  readonly ssl: Forward['Ssl'] | null;
   readonly isSuspended: boolean;
   /** Runs a user's callback. */
   enter<T>(callback: () => T): T;
@@ -90,7 +90,7 @@ export class Verification implements VerificationListener, Lender {
     this.hookMask = mask | (needsSteps ? native.hookBits.verify : 0);
   }
 
-  get ssl(): Ssl | null {
+  get ssl(): Forward['Ssl'] | null {
     return this.#host.ssl;
   }
 

@@ -2,6 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import type { CertDer, CertHandle } from '../../binding.js';
 import { LruMap } from '../base/lru-map.js';
 import { native } from '../base/native.js';
+import { bytesOf } from '../encoding/der.js';
 
 // Parsing is most of the cost of a verification, and the same CAs turn up again and again.
 // The caches are keyed by the whole encoding, and hold no verdict.
@@ -9,8 +10,6 @@ const CACHED_BYTES = 256 * 1024;
 
 const certificates = new LruMap<CertDer, { cert: X509Certificate; bytes: Buffer }>(CACHED_BYTES);
 const handles = new LruMap<CertDer, CertHandle>(CACHED_BYTES);
-
-export const bytesOf = (der: CertDer): Buffer => Buffer.from(der, 'latin1');
 
 export function toCertificate(der: CertDer): X509Certificate {
   const known = certificates.get(der);

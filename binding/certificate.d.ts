@@ -1,0 +1,37 @@
+import type { CertDer, CertHandle } from './handles.js';
+
+export interface PemBlock {
+  label: string;
+  hasHeaders: boolean;
+  der: Buffer;
+  /** The offset in the text just after the block. */
+  end: number;
+}
+
+export interface NameAttribute {
+  type: string;
+  /** UTF-8 text, or a whole ASN.1 string if `isDer`. */
+  value: Uint8Array;
+  isDer: boolean;
+  /** Whether it shares a relative distinguished name with the attribute before it. */
+  joinsPrevious: boolean;
+}
+
+export interface CertificateBinding {
+  /** Null if OpenSSL refuses the text. */
+  readPem(text: Uint8Array): PemBlock[] | null;
+  unpackPkcs7(der: Uint8Array): { certs: CertDer[]; crls: Buffer[] };
+
+  certificateParse(der: Uint8Array, withTrust: boolean): CertHandle;
+  certificateDer(cert: CertHandle): CertDer;
+  certificateSubject(cert: CertHandle): Buffer;
+  certificateIssuer(cert: CertHandle): Buffer;
+  certificateCaIssuers(cert: CertHandle): string[];
+  certificateDistributionPoints(cert: CertHandle): string[];
+  certificateMustStaple(cert: CertHandle): boolean;
+
+  nameText(name: Uint8Array, format: 'RFC2253' | 'oneline' | 'compat'): string;
+  nameHash(name: Uint8Array): number;
+  nameEquals(left: Uint8Array, right: Uint8Array): boolean;
+  nameBuild(attributes: readonly NameAttribute[]): Buffer;
+}

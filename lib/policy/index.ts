@@ -1,0 +1,6 @@
+export { type CertVerifyPolicy, composeCertVerify, composeVerify } from './compose.js';
+export { type CertIdentity, IdentityMap, type NameLike } from './identity-map.js';
+export { pin, type PinnedKey, type PinOptions, publicKeyPin } from './pin.js';
+export { checkOcspStaple, type StapleOptions } from './staple.js';
+export { trace } from './trace.js';
+export { waive, type WaiveOptions } from './waive.js';

@@ -1,0 +1,16 @@
+export type { StoreHooks } from './hooks.js';
+export type { Location } from './locations.js';
+export { VerifyParam } from './param.js';
+export { rehash } from './rehash.js';
+export { describeStep, formatStep, type VerifyStep } from './step.js';
+export {
+  type CertVerifyCallback,
+  type CrlSource,
+  type PolicyTree,
+  StoreContext,
+  type VerifyCallback,
+} from './store-context.js';
+export type { VerifyOptions } from './standalone.js';
+export { X509Store } from './store.js';
+export { VerifyError, type VerifyErrorOptions } from './verify-error.js';
+export type { VerifyResult } from './verify-result.js';
