@@ -17,6 +17,18 @@ export interface NameAttribute {
   joinsPrevious: boolean;
 }
 
+export interface ExtensionFields {
+  oid: string;
+  critical: boolean;
+  value: Buffer;
+  /** Whether OpenSSL's verification lets it be critical (`X509_supported_extension`). */
+  isSupported: boolean;
+}
+
+export interface AltNameFields extends Record<'dns' | 'ip' | 'email' | 'uri', Buffer[]> {
+  other: { oid: string; value: string | null; der: Buffer }[];
+}
+
 export interface CertificateBinding {
   /** Null if OpenSSL refuses the text. */
   readPem(text: Uint8Array): PemBlock[] | null;
@@ -28,6 +40,10 @@ export interface CertificateBinding {
   certificateIssuer(cert: CertHandle): Buffer;
   certificateCaIssuers(cert: CertHandle): string[];
   certificateDistributionPoints(cert: CertHandle): string[];
+  certificateOcspResponders(cert: CertHandle): string[];
+  certificateFreshestCrls(cert: CertHandle): string[];
+  certificateExtensions(cert: CertHandle): ExtensionFields[];
+  certificateAltNames(cert: CertHandle): AltNameFields;
   certificateMustStaple(cert: CertHandle): boolean;
 
   nameText(name: Uint8Array, format: 'RFC2253' | 'oneline' | 'compat'): string;

@@ -4,8 +4,9 @@ import { checkOptions } from '../base/arguments.js';
 import { verifyErrorCode, verifyErrorString } from '../base/constants.js';
 import { messageOf } from '../base/errors.js';
 import { toCertificate } from '../x509/certificate.js';
-import { lacksHashLinks } from './locations.js';
+import { unhandledExtensions } from '../x509/extensions.js';
 import { distinguishedName } from '../x509/name.js';
+import { lacksHashLinks } from './locations.js';
 import { checkTimeOf } from './param.js';
 
 const MAX_DETAIL_LENGTH = 1000;
@@ -74,6 +75,15 @@ function isoTime(time: string | Date): string {
   return Number.isNaN(date.getTime()) ? String(time) : date.toISOString().replace('.000', '');
 }
 
+function unhandledFacts(cert: X509Certificate): string | undefined {
+  try {
+    const oids = unhandledExtensions(cert).join(', ');
+    return oids ? `OpenSSL does not handle ${oids}; see acceptExtensions()` : undefined;
+  } catch {
+    return 'it has an extension whose identifier is too long to print';
+  }
+}
+
 function factsOf(
   cert: X509Certificate,
   { error, param, directories }: Refusal,
@@ -108,6 +118,8 @@ function factsOf(
       return withHint('it is not in the trust store');
     case 'CERT_CHAIN_TOO_LONG':
       return param ? `the depth limit is ${param.depth}` : undefined;
+    case 'UNHANDLED_CRITICAL_EXTENSION':
+      return unhandledFacts(cert);
     case 'CERT_REVOKED':
       return `serial number ${cert.serialNumber} is on a CRL`;
     case 'UNABLE_TO_GET_CRL':

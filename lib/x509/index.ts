@@ -1,5 +1,17 @@
 export { Crl, type Crls, readCrls } from './crl.js';
-export { caIssuerUris, crlUris, mustStaple } from './extensions.js';
+export {
+  caIssuerUris,
+  crlUris,
+  deltaCrlUris,
+  type Extension,
+  extensionsOf,
+  mustStaple,
+  ocspUris,
+  type OtherName,
+  type SubjectAltNames,
+  subjectAltNames,
+  unhandledExtensions,
+} from './extensions.js';
 export {
   distinguishedName,
   type NameFormat,

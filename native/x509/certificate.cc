@@ -1,5 +1,7 @@
 #include "x509/certificate.h"
 
+#include <array>
+
 namespace openssl_verify {
 
 CertPtr ParseCertificate(Bytes der, bool with_trust) {
@@ -20,6 +22,11 @@ namespace {
 // What a parsed certificate weighs beyond its encoding, roughly.
 constexpr int64_t kParsedOverhead = 4096;
 constexpr int64_t kStatusRequestFeature = 5;
+constexpr std::array<std::pair<const char*, int>, 5> kAltNameTypes{{{"dns", GEN_DNS},
+                                                                    {"ip", GEN_IPADD},
+                                                                    {"email", GEN_EMAIL},
+                                                                    {"uri", GEN_URI},
+                                                                    {"other", GEN_OTHERNAME}}};
 
 Napi::Value CertificateParse(Napi::Env env, Bytes der, bool with_trust) {
   return Wrap(env, ParseCertificate(der, with_trust), der.size + kParsedOverhead);
@@ -53,21 +60,26 @@ void AppendUri(Napi::Array list, const GENERAL_NAME* name) {
                            ASN1_STRING_length(uri)));
 }
 
-Napi::Value CaIssuers(Napi::Env env, X509* cert) {
+Napi::Value AccessUris(Napi::Env env, X509* cert, int method) {
   const Napi::Array list = Napi::Array::New(env);
   const auto access =
       Extension<AUTHORITY_INFO_ACCESS, AUTHORITY_INFO_ACCESS_free>(cert, NID_info_access);
   for (int index = 0; index < sk_ACCESS_DESCRIPTION_num(access.get()); index++) {
     const ACCESS_DESCRIPTION* entry = sk_ACCESS_DESCRIPTION_value(access.get(), index);
-    if (OBJ_obj2nid(entry->method) == NID_ad_ca_issuers) AppendUri(list, entry->location);
+    if (OBJ_obj2nid(entry->method) == method) AppendUri(list, entry->location);
   }
   return list;
 }
 
-Napi::Value DistributionPoints(Napi::Env env, X509* cert) {
+Napi::Value CaIssuers(Napi::Env env, X509* cert) {
+  return AccessUris(env, cert, NID_ad_ca_issuers);
+}
+
+Napi::Value OcspResponders(Napi::Env env, X509* cert) { return AccessUris(env, cert, NID_ad_OCSP); }
+
+Napi::Value PointUris(Napi::Env env, X509* cert, int nid) {
   const Napi::Array list = Napi::Array::New(env);
-  const auto points =
-      Extension<CRL_DIST_POINTS, CRL_DIST_POINTS_free>(cert, NID_crl_distribution_points);
+  const auto points = Extension<CRL_DIST_POINTS, CRL_DIST_POINTS_free>(cert, nid);
   for (int index = 0; index < sk_DIST_POINT_num(points.get()); index++) {
     const DIST_POINT_NAME* point = sk_DIST_POINT_value(points.get(), index)->distpoint;
     if (point == nullptr || point->type != 0) continue;
@@ -76,6 +88,67 @@ Napi::Value DistributionPoints(Napi::Env env, X509* cert) {
     }
   }
   return list;
+}
+
+Napi::Value DistributionPoints(Napi::Env env, X509* cert) {
+  return PointUris(env, cert, NID_crl_distribution_points);
+}
+
+Napi::Value FreshestCrls(Napi::Env env, X509* cert) {
+  return PointUris(env, cert, NID_freshest_crl);
+}
+
+Napi::Value ToBytes(Napi::Env env, const ASN1_STRING* string) {
+  return ToBuffer(env, ASN1_STRING_get0_data(string), ASN1_STRING_length(string));
+}
+
+Napi::Value Extensions(Napi::Env env, X509* cert) {
+  const Napi::Array list = Napi::Array::New(env);
+  for (int index = 0; index < X509_get_ext_count(cert); index++) {
+    auto* extension = X509_get_ext(cert, index);
+    const Napi::Object entry = Napi::Object::New(env);
+    entry.Set("oid", ToText(env, X509_EXTENSION_get_object(extension)));
+    entry.Set("critical", X509_EXTENSION_get_critical(extension) != 0);
+    entry.Set("value", ToBytes(env, X509_EXTENSION_get_data(extension)));
+    entry.Set("isSupported", X509_supported_extension(extension) != 0);
+    Append(list, entry);
+  }
+  return list;
+}
+
+// Null unless the value is one of ASN.1's character strings.
+Napi::Value CharactersOf(Napi::Env env, const ASN1_TYPE* value) {
+  constexpr auto kCharacterStrings = B_ASN1_DIRECTORYSTRING | B_ASN1_DISPLAYTEXT;
+  if ((ASN1_tag2bit(value->type) & kCharacterStrings) == 0) return env.Null();
+  unsigned char* text = nullptr;
+  const int size = ASN1_STRING_to_UTF8(&text, value->value.asn1_string);
+  const Memory<unsigned char> owner(text);
+  if (size < 0) return env.Null();
+  return Napi::String::New(env, size > 0 ? reinterpret_cast<const char*>(text) : "", size);
+}
+
+Napi::Value ToOtherName(Napi::Env env, const OTHERNAME* name) {
+  const Napi::Object entry = Napi::Object::New(env);
+  entry.Set("oid", ToText(env, name->type_id));
+  entry.Set("value", CharactersOf(env, name->value));
+  entry.Set("der", ToDer(env, name->value, i2d_ASN1_TYPE));
+  return entry;
+}
+
+Napi::Value AltNames(Napi::Env env, X509* cert) {
+  const auto names = Extension<GENERAL_NAMES, GENERAL_NAMES_free>(cert, NID_subject_alt_name);
+  const Napi::Object lists = Napi::Object::New(env);
+  for (const auto& [key, type] : kAltNameTypes) {
+    const Napi::Array list = Napi::Array::New(env);
+    for (int index = 0; index < sk_GENERAL_NAME_num(names.get()); index++) {
+      const GENERAL_NAME* name = sk_GENERAL_NAME_value(names.get(), index);
+      if (name->type != type) continue;
+      Append(list, type == GEN_OTHERNAME ? ToOtherName(env, name->d.otherName)
+                                         : ToBytes(env, name->d.ia5));
+    }
+    lists.Set(key, list);
+  }
+  return lists;
 }
 
 bool MustStaple(Napi::Env /*env*/, X509* cert) {
@@ -97,6 +170,10 @@ void ExportCertificate(Napi::Object exports) {
   Export(exports, "certificateIssuer", CertificateIssuer);
   Export(exports, "certificateCaIssuers", CaIssuers);
   Export(exports, "certificateDistributionPoints", DistributionPoints);
+  Export(exports, "certificateOcspResponders", OcspResponders);
+  Export(exports, "certificateFreshestCrls", FreshestCrls);
+  Export(exports, "certificateExtensions", Extensions);
+  Export(exports, "certificateAltNames", AltNames);
   Export(exports, "certificateMustStaple", MustStaple);
 }
 
