@@ -10,6 +10,12 @@ import { lacksHashLinks } from './locations.js';
 import { checkTimeOf } from './param.js';
 
 const MAX_DETAIL_LENGTH = 1000;
+const NO_ISSUER = [
+  'UNABLE_TO_GET_ISSUER_CERT',
+  'UNABLE_TO_GET_ISSUER_CERT_LOCALLY',
+  'UNABLE_TO_VERIFY_LEAF_SIGNATURE',
+];
+const NO_ANCHOR = ['DEPTH_ZERO_SELF_SIGNED_CERT', 'SELF_SIGNED_CERT_IN_CHAIN'];
 
 /** Escapes what a terminal or a log would act on, for text that a stranger may have chosen. */
 export function inert(text: string): string {
@@ -20,12 +26,22 @@ export function inert(text: string): string {
   );
 }
 
+/** What a {@link VerifyError} says beyond its number. */
 export interface VerifyErrorOptions extends ErrorOptions {
-  /** Unset, 0. */
+  /** The position in `chain` of the certificate at fault. Unset, 0. */
   depth?: number;
+  /** From the leaf up. Unset, empty. */
   chain?: readonly X509Certificate[];
   /** The facts, for the message. Unset, the message of `cause`. */
   detail?: string;
+  /** How many certificates of `chain` did not come from the trust store. Unset, unknown. */
+  numUntrusted?: number;
+  /** The time that the chain was checked against. Unset, the time of the check. */
+  checkTime?: Date;
+  /** The name that the certificate lacks. Unset, the error is no mismatch. */
+  wanted?: string;
+  /** A CA directory with files but no hash links. Unset, there is none. */
+  unhashedDirectory?: string;
 }
 
 /** A certificate chain was refused. */
@@ -35,12 +51,24 @@ export class VerifyError extends Error {
   readonly code: string;
   /** The `X509_V_ERR_*` number. */
   readonly verifyError: number;
+  /** The position in the chain of the certificate at fault; the leaf has 0. */
   readonly depth: number;
   /** The certificate at `depth`. */
   declare readonly certificate: X509Certificate | null;
   /** The chain as far as it was built, from the leaf up. */
   declare readonly chain: readonly X509Certificate[];
+  /** The facts that end the message, before escaping. Null if there are none. */
+  declare readonly detail: string | null;
+  /** How many certificates of `chain`, from the leaf up, are not the store's. Null if unknown. */
+  declare readonly numUntrusted: number | null;
+  /** The time that the chain was checked against, if the parameters set one. */
+  declare readonly checkTime: Date | null;
+  /** For a mismatch, the host names, address or email address that was wanted. */
+  declare readonly wanted: string | null;
+  /** For a missing issuer or anchor, a CA directory of the store with files but no hash links. */
+  declare readonly unhashedDirectory: string | null;
 
+  /** Takes an `X509_V_ERR_*` number, and words the message as for a refusal by OpenSSL. */
   constructor(verifyError: number, options: VerifyErrorOptions = {}) {
     const { depth = 0, chain = [] } = checkOptions('options', options);
     const hasCause = 'cause' in options;
@@ -55,8 +83,12 @@ export class VerifyError extends Error {
     this.code = verifyErrorCode(verifyError);
     this.verifyError = verifyError;
     this.depth = depth;
+    const { numUntrusted, checkTime, wanted, unhashedDirectory } = options;
+    const rest = { certificate, chain, detail, numUntrusted, checkTime, wanted, unhashedDirectory };
     // Not enumerable, or a logged error would fill the screen.
-    Object.defineProperties(this, { certificate: { value: certificate }, chain: { value: chain } });
+    for (const [key, value] of Object.entries(rest)) {
+      Object.defineProperty(this, key, { value: value ?? null });
+    }
   }
 }
 
@@ -65,6 +97,7 @@ export interface Refusal {
   readonly error: number;
   readonly depth: number;
   readonly chain: readonly CertDer[];
+  readonly numUntrusted?: number;
   readonly param: ParamFields | null;
   readonly directories: readonly string[];
   readonly reason: ErrorOptions | undefined;
@@ -84,38 +117,37 @@ function unhandledFacts(cert: X509Certificate): string | undefined {
   }
 }
 
+function wantedName({ error, param }: Refusal): string | undefined {
+  const names: Partial<Record<string, string | null>> = {
+    HOSTNAME_MISMATCH: param?.hosts.join(' or '),
+    IP_ADDRESS_MISMATCH: param?.ip,
+    EMAIL_MISMATCH: param?.email,
+  };
+  return names[verifyErrorCode(error)] ?? undefined;
+}
+
 function factsOf(
   cert: X509Certificate,
-  { error, param, directories }: Refusal,
+  { error, param }: Refusal,
+  { checkTime, wanted, unhashedDirectory }: VerifyErrorOptions,
 ): string | undefined {
-  const time = param && checkTimeOf(param);
-  const asOf = time ? `, checked as of ${isoTime(time)}` : '';
+  const code = verifyErrorCode(error);
+  const asOf = checkTime ? `, checked as of ${isoTime(checkTime)}` : '';
   const issuer = (): string => distinguishedName(cert, { field: 'issuer' });
-  const mismatch = (wanted: string | null | undefined): string =>
-    `wanted ${wanted ?? 'another name'}, and it has ${cert.subjectAltName ?? 'no alternative names'}`;
-  const withHint = (facts: string): string => {
-    const unhashed = directories.find(lacksHashLinks);
-    if (unhashed === undefined) return facts;
-    return `${facts}; ${unhashed} has files but no hash links, so run rehash() or openssl rehash`;
-  };
-  switch (verifyErrorCode(error)) {
+  const hint = unhashedDirectory
+    ? `; ${unhashedDirectory} has files but no hash links, so run rehash() or openssl rehash`
+    : '';
+  if (NO_ISSUER.includes(code)) return `its issuer ${issuer()} was not found${hint}`;
+  if (NO_ANCHOR.includes(code)) return `it is not in the trust store${hint}`;
+  switch (code) {
     case 'CERT_HAS_EXPIRED':
       return `valid until ${isoTime(cert.validTo)}${asOf}`;
     case 'CERT_NOT_YET_VALID':
       return `valid from ${isoTime(cert.validFrom)}${asOf}`;
     case 'HOSTNAME_MISMATCH':
-      return mismatch(param?.hosts.join(' or '));
     case 'IP_ADDRESS_MISMATCH':
-      return mismatch(param?.ip);
     case 'EMAIL_MISMATCH':
-      return mismatch(param?.email);
-    case 'UNABLE_TO_GET_ISSUER_CERT':
-    case 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY':
-    case 'UNABLE_TO_VERIFY_LEAF_SIGNATURE':
-      return withHint(`its issuer ${issuer()} was not found`);
-    case 'DEPTH_ZERO_SELF_SIGNED_CERT':
-    case 'SELF_SIGNED_CERT_IN_CHAIN':
-      return withHint('it is not in the trust store');
+      return `wanted ${wanted ?? 'another name'}, and it has ${cert.subjectAltName ?? 'no alternative names'}`;
     case 'CERT_CHAIN_TOO_LONG':
       return param ? `the depth limit is ${param.depth}` : undefined;
     case 'UNHANDLED_CRITICAL_EXTENSION':
@@ -132,9 +164,16 @@ function factsOf(
 }
 
 export function toVerifyError(refusal: Refusal): VerifyError {
-  const { error, depth, reason } = refusal;
+  const { error, depth, reason, numUntrusted, param, directories } = refusal;
   const chain = refusal.chain.map(toCertificate);
+  const lacksTrust = [...NO_ISSUER, ...NO_ANCHOR].includes(verifyErrorCode(error));
+  const facts = {
+    numUntrusted,
+    checkTime: (param && checkTimeOf(param)) ?? undefined,
+    wanted: wantedName(refusal),
+    unhashedDirectory: lacksTrust ? directories.find(lacksHashLinks) : undefined,
+  };
   const cert = chain[depth];
-  const detail = reason === undefined && cert !== undefined ? factsOf(cert, refusal) : undefined;
-  return new VerifyError(error, { ...reason, depth, chain, detail });
+  const detail = reason === undefined && cert ? factsOf(cert, refusal, facts) : undefined;
+  return new VerifyError(error, { ...reason, ...facts, depth, chain, detail });
 }
