@@ -9,6 +9,8 @@ import { onTestFinished, vi } from 'vitest';
 
 export const projectRoot = fileURLToPath(new URL('../..', import.meta.url));
 
+export const isWindows = process.platform === 'win32';
+
 /** A new directory holding `files`. Call the result with a name for the path of that file. */
 export function directory(files = {}) {
   const root = mkdtempSync(path.join(os.tmpdir(), 'openssl-verify-'));
