@@ -3,8 +3,10 @@ project(openssl_verify LANGUAGES CXX)
 
 option(SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 
-# OpenSSL's headers are Node's own, and its symbols are resolved against the running node.
-find_path(NODE_OPENSSL_HEADERS openssl/ssl.h PATHS ${CMAKE_JS_INC} NO_DEFAULT_PATH
+# OpenSSL's symbols are resolved against the running node, so its headers must be that Node's: the
+# bundled ones, or those beside a Node that links a shared OpenSSL.
+list(TRANSFORM CMAKE_JS_INC APPEND /.. OUTPUT_VARIABLE BESIDE_NODE)
+find_path(NODE_OPENSSL_HEADERS openssl/ssl.h PATHS ${CMAKE_JS_INC} ${BESIDE_NODE} NO_DEFAULT_PATH
           NO_CMAKE_FIND_ROOT_PATH)
 if(NOT NODE_OPENSSL_HEADERS)
   message(FATAL_ERROR "Node's headers have no OpenSSL. Set npm_config_nodedir to the prefix of "
@@ -23,7 +25,8 @@ set_target_properties(
              CXX_VISIBILITY_PRESET hidden
              VISIBILITY_INLINES_HIDDEN ON)
 target_include_directories(${PROJECT_NAME} PRIVATE native)
-target_include_directories(${PROJECT_NAME} SYSTEM PRIVATE ${CMAKE_JS_INC} ${NODE_ADDON_API_DIR})
+target_include_directories(${PROJECT_NAME} SYSTEM PRIVATE ${NODE_OPENSSL_HEADERS} ${CMAKE_JS_INC}
+                                                          ${NODE_ADDON_API_DIR})
 target_precompile_headers(${PROJECT_NAME} PRIVATE <napi.h> <openssl/ssl.h> <openssl/x509v3.h>)
 target_link_libraries(${PROJECT_NAME} PRIVATE ${CMAKE_JS_LIB})
 target_compile_definitions(
@@ -36,7 +39,28 @@ else()
   target_compile_options(${PROJECT_NAME} PRIVATE -Wall -Wextra -fstack-protector-strong)
 endif()
 
-if(APPLE)
+if(WIN32)
+  # wincrypt.h has macros with the names of OpenSSL's types.
+  target_compile_definitions(${PROJECT_NAME} PRIVATE WIN32_LEAN_AND_MEAN NOMINMAX)
+  # Node's headers choose OpenSSL's configuration by MSVC's macros, and have one for arm64 only
+  # without assembly. Anything else gets that of 32-bit Linux.
+  if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|ARM64)$")
+    target_compile_definitions(${PROJECT_NAME} PRIVATE OPENSSL_NO_ASM $<$<BOOL:${MINGW}>:_M_ARM64=1>)
+  elseif(MINGW)
+    target_compile_definitions(${PROJECT_NAME} PRIVATE _M_X64=100)
+  endif()
+endif()
+
+if(MINGW)
+  # In place of node.lib; see native/platform/node_imports.cc.
+  set(IMPORT_TABLE ${CMAKE_CURRENT_BINARY_DIR}/import_table.S)
+  add_custom_command(
+    TARGET ${PROJECT_NAME} PRE_LINK
+    COMMAND ${WRITE_IMPORT_TABLE} ${CMAKE_SYSTEM_PROCESSOR} ${IMPORT_TABLE}
+            $<TARGET_OBJECTS:${PROJECT_NAME}>
+    COMMAND_EXPAND_LISTS VERBATIM)
+  target_link_options(${PROJECT_NAME} PRIVATE ${IMPORT_TABLE})
+elseif(APPLE)
   target_link_options(${PROJECT_NAME} PRIVATE "LINKER:-undefined,dynamic_lookup")
 elseif(UNIX)
   # `now` makes a runtime that lacks a symbol fail to load us, where it would crash on first use.
