@@ -1,4 +1,4 @@
-import type { CertDer, CertHandle } from './handles.js';
+import type { CertDer, CertHandle, StoreHandle } from './handles.js';
 
 export interface PemBlock {
   label: string;
@@ -45,6 +45,15 @@ export interface CertificateBinding {
   certificateExtensions(cert: CertHandle): ExtensionFields[];
   certificateAltNames(cert: CertHandle): AltNameFields;
   certificateMustStaple(cert: CertHandle): boolean;
+
+  /** The store of the SSL_CTX that `createContext` makes. `encodings` include trust settings. */
+  nodeRootsRead(createContext: () => unknown): {
+    store: StoreHandle;
+    certs: CertHandle[];
+    encodings: string[];
+  };
+  /** Makes `store` ask `roots` for the issuers that it lacks. */
+  nodeRootsAddLookup(store: StoreHandle, roots: StoreHandle): void;
 
   nameText(name: Uint8Array, format: 'RFC2253' | 'oneline' | 'compat'): string;
   nameHash(name: Uint8Array): number;
