@@ -1,12 +1,33 @@
-import type { CrlHandle } from './handles.js';
+import type { CertHandle, CrlHandle } from './handles.js';
 
 export interface CrlBinding {
   crlParse(der: Uint8Array): CrlHandle;
+  /** Nothing may change or detach `der` until the promise settles. */
+  crlParseAsync(der: Uint8Array): Promise<CrlHandle>;
   crlIssuer(crl: CrlHandle): Buffer;
   crlThisUpdate(crl: CrlHandle): number;
   crlNextUpdate(crl: CrlHandle): number | null;
   /** In hexadecimal. */
   crlNumber(crl: CrlHandle): string | null;
   crlHasSerial(crl: CrlHandle, hex: string): boolean;
+  crlBaseNumber(crl: CrlHandle): string | null;
+  crlIsDelta(crl: CrlHandle): boolean;
+  /** SHA-256. */
   crlDigest(crl: CrlHandle): Buffer;
+  crlSize(crl: CrlHandle): number;
+  crlFreshestUris(crl: CrlHandle): string[];
+  certificateFreshestUris(cert: CertHandle): string[];
+  crlCaIssuers(crl: CrlHandle): string[];
+  crlIssuingPoint(crl: CrlHandle): {
+    uris: string[];
+    onlyUserCerts: boolean;
+    onlyCaCerts: boolean;
+    onlyAttributeCerts: boolean;
+    indirect: boolean;
+    /** Bit n is bit n of ReasonFlags. */
+    reasonBits: number | null;
+  } | null;
+  crlHasSameScope(one: CrlHandle, other: CrlHandle): boolean;
+  crlVerify(crl: CrlHandle, issuer: CertHandle): boolean;
+  crlVerifyAsync(crl: CrlHandle, issuer: CertHandle): Promise<boolean>;
 }

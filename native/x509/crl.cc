@@ -1,17 +1,9 @@
 #include "x509/crl.h"
 
-#include <array>
+#include "napi/pool_task.h"
+#include "x509/large_crl.h"
 
 namespace openssl_verify {
-
-Napi::Value ToHandles(Napi::Env env, const STACK_OF(X509_CRL)* crls) {
-  const Napi::Array list = Napi::Array::New(env);
-  for (int index = 0; index < sk_X509_CRL_num(crls); index++) {
-    Append(list, Wrap(env, Share(sk_X509_CRL_value(crls, index))));
-  }
-  return list;
-}
-
 namespace {
 
 using BignumPtr = Owner<BIGNUM, BN_free>;
@@ -20,11 +12,52 @@ using IntegerPtr = Owner<ASN1_INTEGER, ASN1_INTEGER_free>;
 // A parsed CRL weighs about this many times its encoding.
 constexpr int64_t kParsedGrowth = 8;
 
-Napi::Value CrlParse(Napi::Env env, Bytes der) {
+// In this order, so that the last reference to a large CRL is the one that frees in the background.
+struct HeldCrl {
+  LargeCrl::Shared large;
+  CrlPtr crl;
+};
+
+// As Wrap, with a share of what is known about the CRL.
+Napi::Value WrapHeld(Napi::Env env, HeldCrl crl, int64_t weight) {
+  if (crl.crl == nullptr) return env.Null();
+  auto held = std::make_unique<HeldCrl>(std::move(crl));
+  const auto finalize = [weight](Napi::Env in, X509_CRL* /*crl*/, HeldCrl* collected) {
+    const std::unique_ptr<HeldCrl> owner(collected);
+    if (weight != 0) Napi::MemoryManagement::AdjustExternalMemory(in, -weight);
+  };
+  auto handle = Napi::External<X509_CRL>::New(env, held->crl.get(), finalize, held.get());
+  std::ignore = held.release();
+  if (weight != 0) Napi::MemoryManagement::AdjustExternalMemory(env, weight);
+  handle.TypeTag(TagOf<X509_CRL>());
+  return handle;
+}
+
+HeldCrl Hold(X509_CRL* crl) {
+  LargeCrl::Shared large = LargeCrl::Find(crl);
+  CrlPtr shared = Share(large != nullptr ? large->crl() : crl);
+  return {std::move(large), std::move(shared)};
+}
+
+HeldCrl Parse(Bytes der) {
   CrlPtr crl(Checked(d2i_X509_CRL(nullptr, &der.data, der.size), "d2i_X509_CRL"));
-  // OpenSSL sorts on the first lookup, and 3.0 lets other threads search while it does.
-  sk_X509_REVOKED_sort(X509_CRL_get_REVOKED(crl.get()));
-  return Wrap(env, std::move(crl), der.size * kParsedGrowth);
+  SortEntries(crl.get());
+  LargeCrl::Shared large = LargeCrl::Of(crl.get());
+  return {std::move(large), std::move(crl)};
+}
+
+Napi::Value CrlParse(Napi::Env env, Bytes der) {
+  return WrapHeld(env, Parse(der), der.size * kParsedGrowth);
+}
+
+Napi::Value CrlParseAsync(Napi::Env env, Napi::Value buffer) {
+  const auto der = From<Bytes>(buffer);
+  return RunOnPool(
+      env, "openssl-verify:readCrl",
+      [der, kept = Napi::Persistent(buffer.As<Napi::Object>())] { return Parse(der); },
+      [der](Napi::Env in, HeldCrl crl) {
+        return WrapHeld(in, std::move(crl), der.size * kParsedGrowth);
+      });
 }
 
 Napi::Value CrlIssuer(Napi::Env env, X509_CRL* crl) {
@@ -39,9 +72,24 @@ Napi::Value CrlNextUpdate(Napi::Env env, X509_CRL* crl) {
   return ToMilliseconds(env, X509_CRL_get0_nextUpdate(crl));
 }
 
+// Null if the extension is absent. One that is repeated or malformed throws.
+template <typename T, auto Free, typename Holder>
+Owner<T, Free> Extension(const Holder* holder, int nid) {
+  int critical = 0;
+  Owner<T, Free> value;
+  if constexpr (std::is_same_v<Holder, X509>) {
+    value.reset(static_cast<T*>(X509_get_ext_d2i(holder, nid, &critical, nullptr)));
+  } else {
+    value.reset(static_cast<T*>(X509_CRL_get_ext_d2i(holder, nid, &critical, nullptr)));
+  }
+  Check(value != nullptr || critical == -1, "X509V3_get_d2i");
+  return value;
+}
+
+template <int Nid>
 Napi::Value CrlNumber(Napi::Env env, X509_CRL* crl) {
   const IntegerPtr number(
-      static_cast<ASN1_INTEGER*>(X509_CRL_get_ext_d2i(crl, NID_crl_number, nullptr, nullptr)));
+      static_cast<ASN1_INTEGER*>(X509_CRL_get_ext_d2i(crl, Nid, nullptr, nullptr)));
   if (number == nullptr) return env.Null();
   const BignumPtr value(Checked(ASN1_INTEGER_to_BN(number.get(), nullptr), "ASN1_INTEGER_to_BN"));
   const Memory<char> hex(Checked(BN_bn2hex(value.get()), "BN_bn2hex"));
@@ -59,22 +107,134 @@ bool CrlHasSerial(Napi::Env /*env*/, X509_CRL* crl, const std::string& hex) {
 }
 
 Napi::Value CrlDigest(Napi::Env env, X509_CRL* crl) {
-  std::array<unsigned char, EVP_MAX_MD_SIZE> digest{};
-  unsigned int size = 0;
-  Check(X509_CRL_digest(crl, EVP_sha256(), digest.data(), &size) == 1, "X509_CRL_digest");
-  return ToBuffer(env, digest.data(), size);
+  const CrlEncoding encoding = EncodingOf(crl);
+  return ToBuffer(env, encoding.sha256.data(), encoding.sha256.size());
+}
+
+int CrlSize(Napi::Env /*env*/, X509_CRL* crl) { return EncodingOf(crl).size; }
+
+bool CrlIsDelta(Napi::Env /*env*/, X509_CRL* crl) { return IsDelta(crl); }
+
+void AppendUri(Napi::Array list, const GENERAL_NAME* name) {
+  int type = 0;
+  const auto* uri = static_cast<const ASN1_STRING*>(GENERAL_NAME_get0_value(name, &type));
+  if (type != GEN_URI) return;
+  Append(list, ToLatin1(list.Env(), ASN1_STRING_get0_data(uri), ASN1_STRING_length(uri)));
+}
+
+void AppendUris(Napi::Array list, const DIST_POINT_NAME* point) {
+  if (point == nullptr || point->type != 0) return;
+  for (int index = 0; index < sk_GENERAL_NAME_num(point->name.fullname); index++) {
+    AppendUri(list, sk_GENERAL_NAME_value(point->name.fullname, index));
+  }
+}
+
+template <typename Holder>
+Napi::Value FreshestUris(Napi::Env env, Holder* holder) {
+  const Napi::Array list = Napi::Array::New(env);
+  const auto points = Extension<CRL_DIST_POINTS, CRL_DIST_POINTS_free>(holder, NID_freshest_crl);
+  for (int index = 0; index < sk_DIST_POINT_num(points.get()); index++) {
+    AppendUris(list, sk_DIST_POINT_value(points.get(), index)->distpoint);
+  }
+  return list;
+}
+
+Napi::Value CrlCaIssuers(Napi::Env env, X509_CRL* crl) {
+  const Napi::Array list = Napi::Array::New(env);
+  const auto access =
+      Extension<AUTHORITY_INFO_ACCESS, AUTHORITY_INFO_ACCESS_free>(crl, NID_info_access);
+  for (int index = 0; index < sk_ACCESS_DESCRIPTION_num(access.get()); index++) {
+    const ACCESS_DESCRIPTION* entry = sk_ACCESS_DESCRIPTION_value(access.get(), index);
+    if (OBJ_obj2nid(entry->method) == NID_ad_ca_issuers) AppendUri(list, entry->location);
+  }
+  return list;
+}
+
+Napi::Value ReasonBits(Napi::Env env, const ASN1_BIT_STRING* reasons) {
+  if (reasons == nullptr) return env.Null();
+  constexpr int kReasonCount = 9;
+  int bits = 0;
+  for (int bit = 0; bit < kReasonCount; bit++) bits |= ASN1_BIT_STRING_get_bit(reasons, bit) << bit;
+  return Napi::Number::New(env, bits);
+}
+
+Napi::Value CrlIssuingPoint(Napi::Env env, X509_CRL* crl) {
+  const auto point =
+      Extension<ISSUING_DIST_POINT, ISSUING_DIST_POINT_free>(crl, NID_issuing_distribution_point);
+  if (point == nullptr) return env.Null();
+  const Napi::Array uris = Napi::Array::New(env);
+  AppendUris(uris, point->distpoint);
+  const Napi::Object result = Napi::Object::New(env);
+  result.Set("uris", uris);
+  result.Set("onlyUserCerts", point->onlyuser > 0);
+  result.Set("onlyCaCerts", point->onlyCA > 0);
+  result.Set("onlyAttributeCerts", point->onlyattr > 0);
+  result.Set("indirect", point->indirectCRL > 0);
+  result.Set("reasonBits", ReasonBits(env, point->onlysomereasons));
+  return result;
+}
+
+bool HaveSameExtension(const X509_CRL* one, const X509_CRL* other, int nid) {
+  const auto value = [nid](const X509_CRL* crl) -> const ASN1_OCTET_STRING* {
+    const int index = X509_CRL_get_ext_by_NID(crl, nid, -1);
+    return index < 0 ? nullptr : X509_EXTENSION_get_data(X509_CRL_get_ext(crl, index));
+  };
+  const ASN1_OCTET_STRING* first = value(one);
+  const ASN1_OCTET_STRING* second = value(other);
+  if (first == nullptr || second == nullptr) return first == second;
+  return ASN1_OCTET_STRING_cmp(first, second) == 0;
+}
+
+bool CrlHasSameScope(Napi::Env /*env*/, X509_CRL* one, X509_CRL* other) {
+  return X509_CRL_cmp(one, other) == 0 &&
+         HaveSameExtension(one, other, NID_authority_key_identifier) &&
+         HaveSameExtension(one, other, NID_issuing_distribution_point);
+}
+
+bool CrlVerify(Napi::Env /*env*/, X509_CRL* crl, X509* issuer) { return IsSignedBy(crl, issuer); }
+
+Napi::Value CrlVerifyAsync(Napi::Env env, X509_CRL* crl, X509* issuer) {
+  return RunOnPool(
+      env, "openssl-verify:verifyCrl",
+      [held = Hold(crl), cert = Share(issuer)] { return IsSignedBy(held.crl.get(), cert.get()); },
+      [](Napi::Env in, bool is_signed) { return Napi::Boolean::New(in, is_signed); });
 }
 
 }  // namespace
 
+Napi::Value ToHandle(Napi::Env env, X509_CRL* crl) { return WrapHeld(env, Hold(crl), 0); }
+
+Napi::Value ToHandles(Napi::Env env, const STACK_OF(X509_CRL)* crls) {
+  const Napi::Array list = Napi::Array::New(env);
+  for (int index = 0; index < sk_X509_CRL_num(crls); index++) {
+    Append(list, ToHandle(env, sk_X509_CRL_value(crls, index)));
+  }
+  return list;
+}
+
+bool IsDelta(const X509_CRL* crl) { return X509_CRL_get_ext_by_NID(crl, NID_delta_crl, -1) >= 0; }
+
+void SortEntries(X509_CRL* crl) { sk_X509_REVOKED_sort(X509_CRL_get_REVOKED(crl)); }
+
 void ExportCrl(Napi::Object exports) {
   Export(exports, "crlParse", CrlParse);
+  Export(exports, "crlParseAsync", CrlParseAsync);
   Export(exports, "crlIssuer", CrlIssuer);
   Export(exports, "crlThisUpdate", CrlThisUpdate);
   Export(exports, "crlNextUpdate", CrlNextUpdate);
-  Export(exports, "crlNumber", CrlNumber);
+  Export(exports, "crlNumber", CrlNumber<NID_crl_number>);
+  Export(exports, "crlBaseNumber", CrlNumber<NID_delta_crl>);
+  Export(exports, "crlIsDelta", CrlIsDelta);
   Export(exports, "crlHasSerial", CrlHasSerial);
   Export(exports, "crlDigest", CrlDigest);
+  Export(exports, "crlSize", CrlSize);
+  Export(exports, "crlFreshestUris", FreshestUris<X509_CRL>);
+  Export(exports, "certificateFreshestUris", FreshestUris<X509>);
+  Export(exports, "crlCaIssuers", CrlCaIssuers);
+  Export(exports, "crlIssuingPoint", CrlIssuingPoint);
+  Export(exports, "crlHasSameScope", CrlHasSameScope);
+  Export(exports, "crlVerify", CrlVerify);
+  Export(exports, "crlVerifyAsync", CrlVerifyAsync);
 }
 
 }  // namespace openssl_verify

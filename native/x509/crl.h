@@ -5,7 +5,14 @@
 
 namespace openssl_verify {
 
+// Null stays null. An outline gives the CRL that it stands for.
+Napi::Value ToHandle(Napi::Env env, X509_CRL* crl);
 Napi::Value ToHandles(Napi::Env env, const STACK_OF(X509_CRL)* crls);
+
+bool IsDelta(const X509_CRL* crl);
+
+// OpenSSL sorts on the first lookup, and 3.0 lets other threads search while it does.
+void SortEntries(X509_CRL* crl);
 
 void ExportCrl(Napi::Object exports);
 
