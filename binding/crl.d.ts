@@ -16,7 +16,8 @@ export interface CrlBinding {
   crlDigest(crl: CrlHandle): Buffer;
   crlSize(crl: CrlHandle): number;
   crlFreshestUris(crl: CrlHandle): string[];
-  certificateFreshestUris(cert: CertHandle): string[];
+  /** As X509_CRL_get0_by_cert. */
+  crlFindCert(crl: CrlHandle, cert: CertHandle): number;
   crlCaIssuers(crl: CrlHandle): string[];
   crlIssuingPoint(crl: CrlHandle): {
     uris: string[];

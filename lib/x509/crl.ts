@@ -8,6 +8,8 @@ import { type Certs, flatten, parseCrl, readBlocks, readFirstCert, WANT_CRLS } f
 /** One or more CRLs, in any common encoding. */
 export type Crls = Crl | string | Uint8Array | readonly Crls[];
 
+const REMOVED_FROM_CRL = 2;
+
 const REASONS = [
   'unused',
   'keyCompromise',
@@ -172,6 +174,19 @@ export class Crl {
   }
 
   /**
+   * What it says of the first certificate in `cert`, by issuer and serial number: `'removed'` is
+   * the entry with which a delta lifts a hold, and null is no entry. Nothing is verified.
+   *
+   * @throws whatever {@link readCertificates} throws.
+   * @see {@link https://docs.openssl.org/3.0/man3/X509_CRL_get0_by_serial/ X509_CRL_get0_by_cert}
+   */
+  statusOf(cert: Certs): 'revoked' | 'removed' | null {
+    const entry = native.crlFindCert(internals.of(this), readFirstCert(cert, 'cert'));
+    if (entry === 0) return null;
+    return entry === REMOVED_FROM_CRL ? 'removed' : 'revoked';
+  }
+
+  /**
    * Whether the CRL lists a serial number of its own issuer. A string is hexadecimal, as in
    * `X509Certificate.serialNumber`.
    *
@@ -223,14 +238,4 @@ export async function readCrlsAsync(crls: Crls): Promise<Crl[]> {
     }
   }
   return handles.map(toCrl);
-}
-
-/**
- * The URIs of the delta CRLs that a certificate names in its Freshest CRL extension.
- *
- * @throws `OpenSslError` if the extension is malformed or repeated, and whatever
- *   {@link readCertificates} throws.
- */
-export function freshestCrlUris(cert: Certs): string[] {
-  return native.certificateFreshestUris(readFirstCert(cert, 'cert'));
 }

@@ -73,16 +73,11 @@ Napi::Value CrlNextUpdate(Napi::Env env, X509_CRL* crl) {
 }
 
 // Null if the extension is absent. One that is repeated or malformed throws.
-template <typename T, auto Free, typename Holder>
-Owner<T, Free> Extension(const Holder* holder, int nid) {
+template <typename T, auto Free>
+Owner<T, Free> Extension(const X509_CRL* crl, int nid) {
   int critical = 0;
-  Owner<T, Free> value;
-  if constexpr (std::is_same_v<Holder, X509>) {
-    value.reset(static_cast<T*>(X509_get_ext_d2i(holder, nid, &critical, nullptr)));
-  } else {
-    value.reset(static_cast<T*>(X509_CRL_get_ext_d2i(holder, nid, &critical, nullptr)));
-  }
-  Check(value != nullptr || critical == -1, "X509V3_get_d2i");
+  Owner<T, Free> value(static_cast<T*>(X509_CRL_get_ext_d2i(crl, nid, &critical, nullptr)));
+  Check(value != nullptr || critical == -1, "X509_CRL_get_ext_d2i");
   return value;
 }
 
@@ -104,6 +99,10 @@ bool CrlHasSerial(Napi::Env /*env*/, X509_CRL* crl, const std::string& hex) {
   const IntegerPtr serial(Checked(BN_to_ASN1_INTEGER(parsed, nullptr), "BN_to_ASN1_INTEGER"));
   // 2 is an entry that takes the serial off the list.
   return X509_CRL_get0_by_serial(crl, nullptr, serial.get()) == 1;
+}
+
+int CrlFindCert(Napi::Env /*env*/, X509_CRL* crl, X509* cert) {
+  return X509_CRL_get0_by_cert(crl, nullptr, cert);
 }
 
 Napi::Value CrlDigest(Napi::Env env, X509_CRL* crl) {
@@ -129,10 +128,9 @@ void AppendUris(Napi::Array list, const DIST_POINT_NAME* point) {
   }
 }
 
-template <typename Holder>
-Napi::Value FreshestUris(Napi::Env env, Holder* holder) {
+Napi::Value CrlFreshestUris(Napi::Env env, X509_CRL* crl) {
   const Napi::Array list = Napi::Array::New(env);
-  const auto points = Extension<CRL_DIST_POINTS, CRL_DIST_POINTS_free>(holder, NID_freshest_crl);
+  const auto points = Extension<CRL_DIST_POINTS, CRL_DIST_POINTS_free>(crl, NID_freshest_crl);
   for (int index = 0; index < sk_DIST_POINT_num(points.get()); index++) {
     AppendUris(list, sk_DIST_POINT_value(points.get(), index)->distpoint);
   }
@@ -228,8 +226,8 @@ void ExportCrl(Napi::Object exports) {
   Export(exports, "crlHasSerial", CrlHasSerial);
   Export(exports, "crlDigest", CrlDigest);
   Export(exports, "crlSize", CrlSize);
-  Export(exports, "crlFreshestUris", FreshestUris<X509_CRL>);
-  Export(exports, "certificateFreshestUris", FreshestUris<X509>);
+  Export(exports, "crlFreshestUris", CrlFreshestUris);
+  Export(exports, "crlFindCert", CrlFindCert);
   Export(exports, "crlCaIssuers", CrlCaIssuers);
   Export(exports, "crlIssuingPoint", CrlIssuingPoint);
   Export(exports, "crlHasSameScope", CrlHasSameScope);
