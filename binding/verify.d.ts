@@ -72,6 +72,8 @@ export interface VerifyBinding {
   frameSetErrorDepth(frame: Frame, depth: number): void;
   /** Makes the verification fail with `error`, whatever any callback answers. */
   frameFail(frame: Frame, error: number): void;
+  /** Lets the rest pass without a callback, for a verification whose outcome will be dropped. */
+  frameSuspend(frame: Frame): void;
   /** Runs OpenSSL's own function for the step; the type of the result depends on the step. */
   frameCallBuiltin(frame: Frame): unknown;
   frameAddUntrusted(frame: Frame, certs: readonly CertHandle[]): void;

@@ -1,6 +1,8 @@
 // Verification outside a handshake.
+import { setImmediate } from 'node:timers/promises';
 import type { VerifyOutcome, VerifyRequest } from '../../binding.js';
 import { checkCallback, checkOptions } from '../base/arguments.js';
+import { constants } from '../base/constants.js';
 import { codedError, OpenSslError } from '../base/errors.js';
 import { native } from '../base/native.js';
 import { type Block, TRUSTED_CERTIFICATE } from '../encoding/block.js';
@@ -13,52 +15,73 @@ import {
   unparsable,
   WANT_CERTS,
 } from '../x509/read.js';
+import type { StoreHooks } from './hooks.js';
 import { paramInternals, type VerifyParam } from './param.js';
-import type { VerifyCallback } from './store-context.js';
+import type { CertVerifyCallback, VerifyCallback } from './store-context.js';
 import type { Trust } from './trust.js';
-import { NO_HOST, Verification } from './verification.js';
+import { type Host, Verification } from './verification.js';
 import { toResult, type VerifyResult } from './verify-result.js';
 
+/** The options of `verify` and `verifyAsync`. */
 export interface VerifyOptions {
   /** Intermediates for building the chain. They are not trusted. */
-  untrusted?: Certs;
+  untrusted?: Certs | null;
   /** More CRLs. Like the store's, they count only under `X509_V_FLAG_CRL_CHECK`. */
-  crls?: Crls;
+  crls?: Crls | null;
   /** Laid over the store's parameters. If neither names a host or a purpose, none is checked. */
-  param?: VerifyParam;
-  /** Unset, the store's callback. */
+  param?: VerifyParam | null;
+  /** The verify callback. Unset, the store's. */
   callback?: VerifyCallback | null;
+  /**
+   * Replaces the whole procedure, as in a handshake, so that policies such as `searchPaths` apply.
+   * With it `verifyAsync` runs on the calling thread, where it can wait for `ctx.retryVerify` and
+   * run `callback` and the store's hooks. Unset, OpenSSL's procedure runs.
+   */
+  certVerifyCallback?: CertVerifyCallback | null;
 }
+
+const OPTIONS = ['untrusted', 'crls', 'param', 'callback', 'certVerifyCallback'] as const;
 
 interface Job {
   readonly request: VerifyRequest;
   readonly leaf: Block;
   readonly callback: VerifyCallback | null;
+  readonly certVerifyCallback: CertVerifyCallback | null;
+  readonly hooks: StoreHooks | null;
 }
 
 function prepare(trust: Trust, certs: Certs, options: VerifyOptions): Job {
-  const { untrusted, crls, param, callback } = checkOptions('options', options, [
-    'untrusted',
-    'crls',
-    'param',
-    'callback',
-  ]);
-  const paramState = param === undefined ? null : paramInternals.argument('param', param);
+  const { untrusted, crls, callback, certVerifyCallback } = checkOptions(
+    'options',
+    options,
+    OPTIONS,
+  );
+  const param = options.param ?? null;
+  const paramState = param === null ? null : paramInternals.argument('param', param);
   const [leaf, ...rest] = readLeaf(certs, 'leaf');
-  const offered = untrusted === undefined ? [] : readBlocks(untrusted, 'untrusted', WANT_CERTS);
+  const offered = readBlocks(untrusted ?? [], 'untrusted', WANT_CERTS);
   return {
     leaf,
     callback: checkCallback('callback', callback ?? trust.verifyCallback),
+    certVerifyCallback: checkCallback('certVerifyCallback', certVerifyCallback ?? null),
+    hooks: trust.hooks,
     request: [
       // Unparsed, so that verifyAsync does that work on the thread pool too.
       leaf.der,
       leaf.kind === TRUSTED_CERTIFICATE,
       parseChain([...rest, ...offered], 'untrusted'),
-      crls === undefined ? [] : readCrlHandles(crls, 'crls'),
+      readCrlHandles(crls ?? [], 'crls'),
       paramState?.owner ?? null,
       paramState ? paramState.purpose || trust.paramState.purpose : 0,
     ],
   };
+}
+
+/** The caller may reuse its buffer and its parameters while a verification waits. */
+function copyRequest([leaf, hasTrust, untrusted, crls, param, purpose]: VerifyRequest): VerifyRequest {
+  const ownParam = param === null ? null : native.paramCreate();
+  if (param !== null && ownParam !== null) native.paramMerge(ownParam, param);
+  return [Buffer.from(leaf), hasTrust, untrusted, crls, ownParam, purpose];
 }
 
 function explain(error: unknown, leaf: Block): unknown {
@@ -66,9 +89,9 @@ function explain(error: unknown, leaf: Block): unknown {
   return isParseError ? unparsable(leaf, error) : error;
 }
 
-export function verify(trust: Trust, leaf: Certs, options: VerifyOptions): VerifyResult {
-  const job = prepare(trust, leaf, options);
-  const verification = new Verification(job.callback, null, trust.hooks, NO_HOST);
+/** One run on this thread. It throws what a callback threw. */
+function attempt(trust: Trust, job: Job, host: Host): [VerifyOutcome, Verification] {
+  const verification = new Verification(job.callback, job.certVerifyCallback, job.hooks, host);
   let outcome: VerifyOutcome;
   try {
     outcome = native.verify(trust.handle, job.request, verification.hookMask ? verification : null);
@@ -76,7 +99,38 @@ export function verify(trust: Trust, leaf: Certs, options: VerifyOptions): Verif
     throw explain(error, job.leaf);
   }
   if (verification.thrown) throw verification.thrown.cause;
-  return toResult(outcome, trust.directories, verification.reason);
+  return [outcome, verification];
+}
+
+const SYNCHRONOUS: Host = { ssl: null, isSuspended: false, enter: (callback) => callback() };
+
+export function verify(trust: Trust, leaf: Certs, options: VerifyOptions): VerifyResult {
+  const [outcome, { reason }] = attempt(trust, prepare(trust, leaf, options), SYNCHRONOUS);
+  return toResult(outcome, trust.directories, reason);
+}
+
+async function verifyWithRetries(trust: Trust, job: Job): Promise<VerifyResult> {
+  const waits: PromiseLike<unknown>[] = [];
+  const host: Host = {
+    ...SYNCHRONOUS,
+    get isSuspended() {
+      return waits.length > 0;
+    },
+    retryAfter: (until) => waits.push(until),
+  };
+  for (;;) {
+    const [outcome, { isRejected, reason }] = attempt(trust, job, host);
+    if (isRejected || !host.isSuspended) return toResult(outcome, trust.directories, reason);
+    try {
+      await Promise.all(waits.splice(0));
+    } catch (cause) {
+      const error = constants.X509_V_ERR_APPLICATION_VERIFICATION;
+      const leaf = outcome[3].slice(0, 1);
+      return toResult([false, error, 0, leaf, null, null], trust.directories, { cause });
+    }
+    // Or a callback that keeps retrying would starve the event loop.
+    await setImmediate();
+  }
 }
 
 export async function verifyAsync(
@@ -85,10 +139,14 @@ export async function verifyAsync(
   options: VerifyOptions,
 ): Promise<VerifyResult> {
   const job = prepare(trust, leaf, options);
-  if (job.callback !== null || trust.hooks !== null) {
+  if (job.certVerifyCallback !== null) {
+    return verifyWithRetries(trust, { ...job, request: copyRequest(job.request) });
+  }
+  if (job.callback !== null || job.hooks !== null) {
     throw codedError(
       'ERR_VERIFY_ASYNC_CALLBACK',
-      'verifyAsync runs on the thread pool, where callbacks and hooks cannot; use verify',
+      'verifyAsync runs on the thread pool, where callbacks and hooks cannot; ' +
+        'use verify, or give a certVerifyCallback',
     );
   }
   try {

@@ -39,6 +39,9 @@ export interface PolicyTree {
 export interface Lender {
   readonly ssl: Forward['Ssl'] | null;
   readonly isSuspended: boolean;
+  readonly canRetry: boolean;
+  retry(frame: Frame, until: PromiseLike<unknown>): void;
+  readonly data: Map<unknown, unknown>;
   /** The error that the previous call of the verify callback left standing. */
   readonly standingError: number;
   verifyCallback: VerifyCallback | null;
@@ -177,6 +180,39 @@ export class StoreContext {
 
   set verifyCallback(callback: VerifyCallback | null) {
     loanOf(this).lender.verifyCallback = checkCallback('verifyCallback', callback);
+  }
+
+  /**
+   * Yours to use (`X509_STORE_CTX_set_ex_data`). It lasts for this verification and its retries, so
+   * a policy keeps here, under a key of its own, what it has waited for.
+   */
+  get data(): Map<unknown, unknown> {
+    return loanOf(this).lender.data;
+  }
+
+  /**
+   * Whether {@link retryVerify} can work: in `verifyAsync`, and where `ssl.canRetryVerify` is true.
+   */
+  get canRetryVerify(): boolean {
+    return loanOf(this).lender.canRetry;
+  }
+
+  /** Whether a callback has called {@link retryVerify}, so that this attempt decides nothing. */
+  get wantRetryVerify(): boolean {
+    return loanOf(this).lender.isSuspended;
+  }
+
+  /**
+   * Drops this attempt, and verifies afresh once `until` fulfils. What the callback then returns
+   * makes no difference. If `until` rejects, the verification fails with
+   * `X509_V_ERR_APPLICATION_VERIFICATION` and that cause.
+   *
+   * @throws `ERR_CANNOT_SUSPEND` unless {@link canRetryVerify}. The verification then fails.
+   * @see {@link https://docs.openssl.org/3.0/man3/SSL_set_retry_verify/ SSL_set_retry_verify}
+   */
+  retryVerify(until: PromiseLike<unknown>): void {
+    const { frame, lender } = loanOf(this);
+    lender.retry(frame, until);
   }
 
   /**

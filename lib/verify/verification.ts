@@ -1,8 +1,15 @@
 // The JavaScript side of one verification, in a handshake or outside one.
 import type { X509Certificate } from 'node:crypto';
 import type { CertDer, CertHandle, CrlHandle, Frame, VerificationListener } from '../../binding.js';
-import { invalidReturn, isThenable, returnedBoolean } from '../base/arguments.js';
+import {
+  disregard,
+  invalidReturn,
+  invalidType,
+  isThenable,
+  returnedBoolean,
+} from '../base/arguments.js';
 import { constants } from '../base/constants.js';
+import { codedError } from '../base/errors.js';
 import type { Forward } from '../base/forward.js';
 import { native } from '../base/native.js';
 import { toCertificate } from '../x509/certificate.js';
@@ -20,15 +27,18 @@ import {
   type VerifyCallback,
 } from './store-context.js';
 
-/** The connection, if any, that a verification runs for. */
+/** What a verification runs for, through all its retries: a connection, or a call of `verify`. */
 export interface Host {
   readonly ssl: Forward['Ssl'] | null;
   readonly isSuspended: boolean;
+  /** Where there is no `ssl` to suspend: has the verification run again after `until`. */
+  retryAfter?(until: PromiseLike<unknown>): void;
   /** Runs a user's callback. */
   enter<T>(callback: () => T): T;
 }
 
-export const NO_HOST: Host = { ssl: null, isSuspended: false, enter: (callback) => callback() };
+/** The `ctx.data` of each suspended verification, until its next attempt takes it over. */
+const suspendedData = new WeakMap<Host, Map<unknown, unknown>>();
 
 const POLICY_NOTIFICATION = 2;
 
@@ -71,6 +81,7 @@ export class Verification implements VerificationListener, Lender {
   readonly #host: Host;
   readonly #isTracing = isTracing();
   #runningCallbacks = 0;
+  #data: Map<unknown, unknown> | undefined;
 
   constructor(
     verifyCallback: VerifyCallback | null,
@@ -82,6 +93,8 @@ export class Verification implements VerificationListener, Lender {
     this.#certVerifyCallback = certVerifyCallback;
     this.#hooks = hooks ?? {};
     this.#host = host;
+    this.#data = suspendedData.get(host);
+    if (this.#data) suspendedData.delete(host);
     const { certVerify, lookupCrls } = native.hookBits;
     // A cert verify callback could add a source of CRLs.
     const mask = hookMaskOf(hooks) | (certVerifyCallback ? certVerify | lookupCrls : 0);
@@ -100,6 +113,33 @@ export class Verification implements VerificationListener, Lender {
 
   get isInCallback(): boolean {
     return this.#runningCallbacks > 0;
+  }
+
+  get data(): Map<unknown, unknown> {
+    return (this.#data ??= new Map<unknown, unknown>());
+  }
+
+  get canRetry(): boolean {
+    return this.#host.ssl?.canRetryVerify ?? this.#host.retryAfter !== undefined;
+  }
+
+  retry(frame: Frame, until: PromiseLike<unknown>): void {
+    const host = this.#host;
+    if (host.ssl) {
+      host.ssl.retryVerify(until);
+      return;
+    }
+    if (!isThenable(until)) throw invalidType('until', 'a Promise', until);
+    disregard(until);
+    if (!host.retryAfter) {
+      const error = codedError('ERR_CANNOT_SUSPEND', 'verify cannot wait; use verifyAsync');
+      this.#fail(frame, error);
+      throw error;
+    }
+    // Suspending would forget the failure.
+    if (this.thrown || this.isRejected) return;
+    host.retryAfter(until);
+    native.frameSuspend(frame);
   }
 
   verify(frame: Frame, ok: number): boolean | undefined {
@@ -200,13 +240,18 @@ export class Verification implements VerificationListener, Lender {
     try {
       return this.#host.enter(() => callback(lend(this, frame, role)));
     } catch (cause) {
-      this.thrown ??= { cause };
-      this.reason ??= this.thrown;
-      native.frameFail(frame, constants.X509_V_ERR_APPLICATION_VERIFICATION);
+      this.#fail(frame, cause);
       return undefined;
     } finally {
       this.#runningCallbacks--;
+      if (this.#data && this.isSuspended) suspendedData.set(this.#host, this.#data);
     }
+  }
+
+  #fail(frame: Frame, cause: unknown): void {
+    this.thrown ??= { cause };
+    this.reason ??= this.thrown;
+    native.frameFail(frame, constants.X509_V_ERR_APPLICATION_VERIFICATION);
   }
 
   #check(

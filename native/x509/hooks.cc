@@ -101,11 +101,16 @@ int OnVerify(int ok, X509_STORE_CTX* ctx) noexcept {
   return static_cast<int>(verifier->Conclude(ctx, accepted));
 }
 
+int VerifyCert(X509_STORE_CTX* ctx) noexcept {
+  return Decide(
+      ctx, Hook::kCertVerify, [ctx] { return static_cast<int>(X509_verify_cert(ctx) > 0); },
+      nullptr);
+}
+
 int OnCertVerify(X509_STORE_CTX* ctx, void* /*unused*/) noexcept {
-  const auto step = [ctx] { return static_cast<int>(X509_verify_cert(ctx) > 0); };
   // The slot belongs to an SSL_CTX, which connections that are not ours may share.
-  if (Connection::Of(SslOf(ctx)) == nullptr) return step();
-  return Decide(ctx, Hook::kCertVerify, step, nullptr);
+  if (Connection::Of(SslOf(ctx)) == nullptr) return static_cast<int>(X509_verify_cert(ctx) > 0);
+  return VerifyCert(ctx);
 }
 
 void InstallHooks(X509_STORE* store) {

@@ -8,6 +8,9 @@ namespace openssl_verify {
 int OnVerify(int ok, X509_STORE_CTX* ctx) noexcept;
 int OnCertVerify(X509_STORE_CTX* ctx, void* unused) noexcept;
 
+// X509_verify_cert, or the cert verify callback that stands in its place.
+int VerifyCert(X509_STORE_CTX* ctx) noexcept;
+
 // Every store of ours has all hooks. Each falls back on OpenSSL's function unless JavaScript
 // listens.
 void InstallHooks(X509_STORE* store);

@@ -41,6 +41,8 @@ void Fail(Napi::Env /*env*/, Frame* frame, int error) {
   frame->verifier()->Fail(error == X509_V_OK ? X509_V_ERR_APPLICATION_VERIFICATION : error);
 }
 
+void Suspend(Napi::Env /*env*/, Frame* frame) { frame->verifier()->Suspend(); }
+
 Napi::Value CallBuiltin(Napi::Env env, Frame* frame) { return frame->CallBuiltin(env); }
 
 X509_STORE_CTX* NotStarted(Frame* frame) {
@@ -105,6 +107,7 @@ void ExportStoreContext(Napi::Object exports) {
   Export(exports, "frameSetError", SetError);
   Export(exports, "frameSetErrorDepth", SetErrorDepth);
   Export(exports, "frameFail", Fail);
+  Export(exports, "frameSuspend", Suspend);
   Export(exports, "frameCallBuiltin", CallBuiltin);
   Export(exports, "frameAddUntrusted", AddUntrusted);
   Export(exports, "frameAddCrls", AddCrls);

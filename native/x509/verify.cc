@@ -54,7 +54,7 @@ class Job {
     leaf_ = ParseCertificate({leaf_der_.data(), static_cast<int>(leaf_der_.size())}, with_trust_);
     X509_STORE_CTX_set_cert(ctx_.get(), leaf_.get());
     if (listener) verifier_->Listen(*listener);
-    ok_ = verifier_->Conclude(ctx_.get(), X509_verify_cert(ctx_.get()) > 0);
+    ok_ = VerifyCert(ctx_.get()) > 0;
     Finish();
   }
 
@@ -65,13 +65,20 @@ class Job {
     Append(outcome, Napi::Boolean::New(env, ok_));
     Append(outcome, Napi::Number::New(env, X509_STORE_CTX_get_error(ctx)));
     Append(outcome, Napi::Number::New(env, X509_STORE_CTX_get_error_depth(ctx)));
-    Append(outcome, ToDer(env, X509_STORE_CTX_get0_chain(ctx)));
+    Append(outcome, Chain(env));
     Append(outcome, ToText(env, X509_VERIFY_PARAM_get0_peername(param)));
     Append(outcome, ok_ ? env.Null() : ReadParam(env, param));
     return outcome;
   }
 
  private:
+  // A cert verify callback may refuse or wait before any chain is built.
+  [[nodiscard]] Napi::Value Chain(Napi::Env env) const {
+    const auto chain = ToDer(env, X509_STORE_CTX_get0_chain(ctx_.get())).As<Napi::Array>();
+    if (chain.Length() == 0) Append(chain, ToDer(env, leaf_.get()));
+    return chain;
+  }
+
   // As in a handshake, the cleanup hook can still refuse, but cannot edit the result.
   void Finish() {
     X509_STORE_CTX* ctx = ctx_.get();
