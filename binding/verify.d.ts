@@ -26,6 +26,7 @@ export type VerifyOutcome = readonly [
   peername: string | null,
   /** Only if the verification failed. */
   param: ParamFields | null,
+  numUntrusted: number,
 ];
 
 /** The steps of a verification. A throw, or an answer of another type, makes it fail. */
@@ -60,6 +61,7 @@ export interface VerifyBinding {
 
   frameError(frame: Frame): number;
   frameErrorDepth(frame: Frame): number;
+  frameNumUntrusted(frame: Frame): number;
   frameCert(frame: Frame): CertDer;
   frameCurrentCert(frame: Frame): CertDer | null;
   frameCurrentIssuer(frame: Frame): CertDer | null;

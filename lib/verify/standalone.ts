@@ -126,7 +126,7 @@ async function verifyWithRetries(trust: Trust, job: Job): Promise<VerifyResult> 
     } catch (cause) {
       const error = constants.X509_V_ERR_APPLICATION_VERIFICATION;
       const leaf = outcome[3].slice(0, 1);
-      return toResult([false, error, 0, leaf, null, null], trust.directories, { cause });
+      return toResult([false, error, 0, leaf, null, null, 1], trust.directories, { cause });
     }
     // Or a callback that keeps retrying would starve the event loop.
     await setImmediate();

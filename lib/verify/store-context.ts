@@ -15,13 +15,20 @@ import { type Certs, readChain } from '../x509/read.js';
  * Called for each error, and for each certificate that passes. Only `true` goes on; on an error it
  * leaves the number in the result unless `ctx.error` is cleared.
  */
-export type VerifyCallback = (preverifyOk: boolean, ctx: StoreContext) => boolean;
+export interface VerifyCallback {
+  (preverifyOk: boolean, ctx: StoreContext): boolean;
+  /**
+   * What a path search asks in this callback's place, about paths that may not decide. It can steer
+   * the choice of a path, but never the verdict on it. Unset, OpenSSL's verdicts steer alone.
+   */
+  readonly trial?: VerifyCallback | undefined;
+}
 
 /** Replaces the whole procedure. Nothing is checked unless it calls `ctx.verifyCert()`. */
 export type CertVerifyCallback = (ctx: StoreContext) => boolean;
 
-/** Gives CRLs for one certificate alone. */
-export type CrlSource = (cert: X509Certificate) => Crls;
+/** Gives CRLs for one certificate alone. `stored` is what the store and its hooks have for it. */
+export type CrlSource = (cert: X509Certificate, stored: readonly Crl[]) => Crls;
 
 /** Policies as object identifiers. */
 export interface PolicyTree {
@@ -145,6 +152,11 @@ export class StoreContext {
   /** What the peer sent or the caller offered. Nothing vouches for these. */
   get untrusted(): X509Certificate[] {
     return native.frameUntrusted(frameOf(this)).map(toCertificate);
+  }
+
+  /** How many certificates at the start of {@link chain} did not come from the store. */
+  get numUntrusted(): number {
+    return native.frameNumUntrusted(frameOf(this));
   }
 
   /** The parameters of this verification alone, after inheritance. */

@@ -191,10 +191,11 @@ export class Verification implements VerificationListener, Lender {
       };
       const cert = ctx.currentCert;
       if (cert === null) return read('lookupCrls', lookUp());
-      return [
-        ...read('getCrl', hooks.getCrl ? hooks.getCrl(ctx, cert, lookUp) : lookUp()),
-        ...this.crlSources.flatMap((source) => read('The source of CRLs', source(cert))),
-      ];
+      const stored = read('getCrl', hooks.getCrl ? hooks.getCrl(ctx, cert, lookUp) : lookUp());
+      const offered = this.crlSources.flatMap((source) =>
+        read('The source of CRLs', source(cert, stored.map(toCrl))),
+      );
+      return [...stored, ...offered];
     });
   }
 

@@ -5,16 +5,22 @@ import { Internals } from '../base/internals.js';
 import { toCertificate } from '../x509/certificate.js';
 import { type Refusal, toVerifyError, type VerifyError } from './verify-error.js';
 
+/** What `verify` and `verifyAsync` found. */
 export interface VerifyResult {
   /** The verdict. If a callback waived an error, this is true and `error` still has the number. */
   readonly ok: boolean;
+  /** An `X509_V_ERR_*` number, or `X509_V_OK`. */
   readonly error: number;
+  /** The depth of the certificate that `error` is about; the leaf has 0. */
   readonly errorDepth: number;
   /** Such as `CERT_HAS_EXPIRED`, or `OK`. */
   readonly errorCode: string;
+  /** OpenSSL's words for `error`. */
   readonly errorString: string;
   /** From the leaf up, as far as it was built. */
   readonly chain: readonly X509Certificate[];
+  /** How many certificates at the start of `chain` did not come from the store. */
+  readonly numUntrusted: number;
   /** The name in the leaf that matched the host. */
   readonly peername: string | null;
   /** An error to throw or log, with the facts; null if `ok`. */
@@ -36,14 +42,16 @@ class Result implements VerifyResult {
   readonly errorDepth: number;
   readonly errorCode: string;
   readonly errorString: string;
+  readonly numUntrusted: number;
   readonly peername: string | null;
 
-  constructor(ok: boolean, peername: string | null, refusal: Refusal) {
+  constructor(ok: boolean, peername: string | null, refusal: Refusal & { numUntrusted: number }) {
     this.ok = ok;
     this.error = refusal.error;
     this.errorDepth = refusal.depth;
     this.errorCode = verifyErrorCode(refusal.error);
     this.errorString = verifyErrorString(refusal.error);
+    this.numUntrusted = refusal.numUntrusted;
     this.peername = peername;
     internals.set(this, { refusal });
   }
@@ -64,6 +72,6 @@ export function toResult(
   directories: readonly string[],
   reason?: ErrorOptions,
 ): VerifyResult {
-  const [ok, error, depth, chain, peername, param] = outcome;
-  return new Result(ok, peername, { error, depth, chain, param, directories, reason });
+  const [ok, error, depth, chain, peername, param, numUntrusted] = outcome;
+  return new Result(ok, peername, { error, depth, chain, numUntrusted, param, directories, reason });
 }

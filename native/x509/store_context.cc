@@ -96,6 +96,7 @@ Napi::Value PolicyTree(Napi::Env env, Frame* frame) {
 void ExportStoreContext(Napi::Object exports) {
   Export(exports, "frameError", GetNumber<X509_STORE_CTX_get_error>);
   Export(exports, "frameErrorDepth", GetNumber<X509_STORE_CTX_get_error_depth>);
+  Export(exports, "frameNumUntrusted", GetNumber<X509_STORE_CTX_get_num_untrusted>);
   Export(exports, "frameCert", GetDer<X509_STORE_CTX_get0_cert>);
   Export(exports, "frameCurrentCert", GetDer<X509_STORE_CTX_get_current_cert>);
   Export(exports, "frameCurrentIssuer", GetDer<X509_STORE_CTX_get0_current_issuer>);
