@@ -1,0 +1,142 @@
+import type { X509Certificate } from 'node:crypto';
+import {
+  checkFunction,
+  checkOptions,
+  checkText,
+  invalidValue,
+  returnedBoolean,
+} from '../base/arguments.js';
+import { codedError } from '../base/errors.js';
+import {
+  constants,
+  type Extension,
+  extensionsOf,
+  type StoreContext,
+  unhandledExtensions,
+  type VerifyCallback,
+} from '../core.js';
+import { configured } from './configured.js';
+
+/** Judges one extension, given as the DER inside its OCTET STRING. Only `true` accepts. */
+export type ExtensionCheck = (value: Uint8Array, cert: X509Certificate) => boolean;
+
+const UNHANDLED = constants.X509_V_ERR_UNHANDLED_CRITICAL_EXTENSION;
+
+// As OpenSSL prints one, since any other spelling would match nothing.
+const OID = /^(?:[01]\.[1-3]?\d|2\.(?:0|[1-9]\d*))(?:\.(?:0|[1-9]\d*))*$/;
+
+const ANY_USAGE = '2.5.29.37.0';
+const USAGES = new Map([
+  ['serverAuth', '1.3.6.1.5.5.7.3.1'],
+  ['clientAuth', '1.3.6.1.5.5.7.3.2'],
+  ['codeSigning', '1.3.6.1.5.5.7.3.3'],
+  ['emailProtection', '1.3.6.1.5.5.7.3.4'],
+  ['timeStamping', '1.3.6.1.5.5.7.3.8'],
+  ['OCSPSigning', '1.3.6.1.5.5.7.3.9'],
+]);
+
+function refuseExtension(ctx: StoreContext, error: number, message: string): false {
+  return ctx.reject(error, codedError('ERR_EXTENSION_REFUSED', message));
+}
+
+function passesChecks(
+  ctx: StoreContext,
+  cert: X509Certificate,
+  checks: ReadonlyMap<string, ExtensionCheck>,
+): boolean {
+  let extensions: Map<string, Extension>;
+  try {
+    extensions = extensionsOf(cert);
+  } catch (cause) {
+    return ctx.reject(constants.X509_V_ERR_INVALID_EXTENSION, cause);
+  }
+  for (const [oid, { value }] of extensions) {
+    const check = checks.get(oid);
+    if (!check || returnedBoolean(`The check of ${oid}`, check(value, cert))) continue;
+    const isUnhandled = unhandledExtensions(cert).includes(oid);
+    const error = isUnhandled ? UNHANDLED : constants.X509_V_ERR_APPLICATION_VERIFICATION;
+    return refuseExtension(ctx, error, `the check of the extension ${oid} refused its value`);
+  }
+  return true;
+}
+
+/**
+ * Handles extensions that OpenSSL does not know. `checks` has a function for each dotted object
+ * identifier, which is asked about every certificate in the chain that has the extension, critical
+ * or not. Error 34 is waived only if all the unhandled extensions of a certificate are in `checks`.
+ * A refusal by a check is final, and has a cause with the code `ERR_EXTENSION_REFUSED`.
+ *
+ * A check may run before the certificate's signature has been verified.
+ *
+ * @throws `ERR_INVALID_ARG_VALUE` if `checks` is empty or a key is no object identifier, and
+ * `ERR_INVALID_ARG_TYPE` if a check is no function.
+ */
+export function acceptExtensions(checks: Readonly<Record<string, ExtensionCheck>>): VerifyCallback {
+  const byOid = new Map(Object.entries(checkOptions('checks', checks)));
+  if (byOid.size === 0) throw invalidValue('The number of checks', 'at least one', 0);
+  for (const [oid, check] of byOid) {
+    if (!OID.test(oid)) throw invalidValue('A key of checks', 'a dotted object identifier', oid);
+    checkFunction(`The check of ${oid}`, check);
+  }
+  // OpenSSL reports a certificate again when it has passed, and one check of it is enough.
+  const justWaived = new WeakSet<X509Certificate>();
+
+  return configured(['acceptExtensions', ...byOid], (preverifyOk, ctx) => {
+    const cert = ctx.currentCert;
+    if (cert === null || ctx.isPolicyNotification) return preverifyOk;
+    if (preverifyOk) return justWaived.delete(cert) || passesChecks(ctx, cert, byOid);
+    if (ctx.error !== UNHANDLED) return false;
+    const unhandled = unhandledExtensions(cert);
+    const unknown = unhandled.filter((oid) => !byOid.has(oid));
+    if (unknown.length === unhandled.length) return false;
+    if (unknown.length > 0) {
+      return refuseExtension(ctx, UNHANDLED, `nothing handles ${unknown.join(', ')}`);
+    }
+    if (!passesChecks(ctx, cert, byOid)) return false;
+    justWaived.add(cert);
+    return ctx.waive();
+  });
+}
+
+function toUsage(usage: unknown): string {
+  const text = checkText('usages', usage);
+  const oid = USAGES.get(text) ?? text;
+  if (OID.test(oid)) return oid;
+  const wanted = `dotted object identifiers, or ${[...USAGES.keys()].join(', ')}`;
+  throw invalidValue('usages', wanted, usage);
+}
+
+function allowsUsage(cert: X509Certificate, depth: number, oid: string): boolean {
+  // Despite its name, this is the extended key usage.
+  const usages = cert.keyUsage as readonly string[] | undefined;
+  if (usages?.includes(oid)) return true;
+  return depth > 0 && (usages === undefined || usages.includes(ANY_USAGE));
+}
+
+/**
+ * Refuses a peer whose certificate does not list every one of these extended key usages, or one of
+ * whose CAs is limited to other usages. A usage is a dotted object identifier or one of
+ * `serverAuth`, `clientAuth`, `codeSigning`, `emailProtection`, `timeStamping` and `OCSPSigning`.
+ * The refusal is final: `X509_V_ERR_INVALID_PURPOSE`, with a cause of the code `ERR_USAGE_MISSING`.
+ * OpenSSL's own check of the purpose still applies.
+ *
+ * @throws `ERR_INVALID_ARG_VALUE` if there is no usage, or one is unknown.
+ */
+export function requireUsage(usages: string | readonly string[]): VerifyCallback {
+  const oids = [usages].flat().map(toUsage);
+  if (oids.length === 0) throw invalidValue('The number of usages', 'at least one', 0);
+
+  return configured(['requireUsage', oids], (preverifyOk, ctx) => {
+    // OpenSSL ends with the peer. A later callback that waives an error does not skip that call.
+    if (!preverifyOk || ctx.errorDepth !== 0 || ctx.isCrlPath) return preverifyOk;
+    for (const [depth, cert] of ctx.chain.entries()) {
+      const missing = oids.filter((oid) => !allowsUsage(cert, depth, oid));
+      if (missing.length === 0) continue;
+      const message = `it lacks the extended key usage ${missing.join(', ')}`;
+      ctx.errorDepth = depth;
+      const cause = codedError('ERR_USAGE_MISSING', message);
+      return ctx.reject(constants.X509_V_ERR_INVALID_PURPOSE, cause);
+    }
+    return true;
+  });
+}
