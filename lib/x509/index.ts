@@ -1,4 +1,4 @@
-export { Crl, type Crls, readCrls } from './crl.js';
+export { Crl, type Crls, type IssuingDistributionPoint, readCrls, readCrlsAsync } from './crl.js';
 export {
   caIssuerUris,
   crlUris,
