@@ -1,4 +1,5 @@
 export { type CertVerifyPolicy, composeCertVerify, composeVerify } from './compose.js';
+export { acceptExtensions, type ExtensionCheck, requireUsage } from './extensions.js';
 export { type CertIdentity, IdentityMap, type NameLike } from './identity-map.js';
 export { pin, type PinnedKey, type PinOptions, publicKeyPin } from './pin.js';
 export { checkOcspStaple, type StapleOptions } from './staple.js';
