@@ -1,5 +1,6 @@
 // X509_STORE_CTX, as JavaScript sees it during a callback.
 #include "exports.h"
+#include "x509/crl.h"
 #include "x509/frame.h"
 #include "x509/verifier.h"
 
@@ -17,7 +18,7 @@ Napi::Value GetDer(Napi::Env env, Frame* frame) {
 }
 
 Napi::Value CurrentCrl(Napi::Env env, Frame* frame) {
-  return Wrap(env, Share(X509_STORE_CTX_get0_current_crl(frame->ctx())));
+  return ToHandle(env, X509_STORE_CTX_get0_current_crl(frame->ctx()));
 }
 
 bool IsCrlPath(Napi::Env /*env*/, Frame* frame) {

@@ -67,6 +67,9 @@ class Verifier : Pinned {
   [[nodiscard]] bool suspended() const { return suspended_; }
   [[nodiscard]] bool refused() const { return refused_; }
 
+  // What X509_STORE_CTX_set0_crls was given, for which OpenSSL has no getter.
+  [[nodiscard]] STACK_OF(X509_CRL)* crls() const { return extra_crls_.get(); }
+
   // The context keeps borrowed pointers to what it was given, so these hold it until the end.
   STACK_OF(X509)* Keep(CertStack certs);
   STACK_OF(X509_CRL)* Keep(CrlStack crls);
