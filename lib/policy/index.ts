@@ -1,5 +1,6 @@
 export { type CertVerifyPolicy, composeCertVerify, composeVerify } from './compose.js';
 export { acceptExtensions, type ExtensionCheck, requireUsage } from './extensions.js';
+export { formatChain, type FormatChainOptions } from './format-chain/index.js';
 export { type CertIdentity, IdentityMap, type NameLike } from './identity-map.js';
 export { pin, type PinnedKey, type PinOptions, publicKeyPin } from './pin.js';
 export { checkOcspStaple, type StapleOptions } from './staple.js';
