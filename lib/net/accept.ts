@@ -1,7 +1,6 @@
 import { addAbortSignal, Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { checkMilliseconds, checkSignal, invalidType } from '../base/arguments.js';
-import { constants } from '../base/constants.js';
 import { abortError } from '../base/errors.js';
 import { tolerateEarlyError, watchUntilHandover } from './hand-over.js';
 import { DEFAULT_HANDSHAKE_TIMEOUT, handshakeTimeoutError, hangUpError } from './link.js';
@@ -19,7 +18,6 @@ export interface AcceptOptions
 }
 
 class AcceptedLink extends ServerLink {
-  readonly requiredMode = constants.SSL_VERIFY_NONE;
   readonly completesChain = true;
   readonly scope = undefined;
   protected readonly patience: number;

@@ -2,11 +2,11 @@ import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { isDeepStrictEqual } from 'node:util';
 import { invalidType, unusableOption } from '../base/arguments.js';
-import { constants } from '../base/constants.js';
 import { codedError, invalidState } from '../base/errors.js';
 import { contextInternals, type ContextState } from '../ssl/context-state.js';
 import { watchUntilHandover } from './hand-over.js';
 import { DEFAULT_HANDSHAKE_TIMEOUT, linkOf, type Socket } from './link.js';
+import { requiredModeOf } from './renegotiate.js';
 import { ServerLink } from './server-link.js';
 import { checkServerOptions, type ServerOptions } from './server-options.js';
 
@@ -37,7 +37,6 @@ function checkCompatible(server: Server, context: ContextState): void {
 }
 
 class AttachedLink extends ServerLink {
-  readonly requiredMode: number;
   readonly #server: Server;
   readonly #attached: ContextState;
   #hasOwnIdentity = false;
@@ -46,8 +45,11 @@ class AttachedLink extends ServerLink {
     super(stream, options);
     this.#server = server;
     this.#attached = this.connection.context;
-    const demand = server.rejectUnauthorized ? constants.SSL_VERIFY_FAIL_IF_NO_PEER_CERT : 0;
-    this.requiredMode = server.requestCert ? constants.SSL_VERIFY_PEER | demand : 0;
+    this.request = {
+      requestCert: server.requestCert,
+      rejectUnauthorized: server.rejectUnauthorized,
+    };
+    this.connection.require(requiredModeOf(this.request));
   }
 
   /** The `ca` of the server is not trusted, but still completes the server's own chain. */

@@ -33,7 +33,6 @@ const noCertificate = (): tls.DetailedPeerCertificate => ({}) as tls.DetailedPee
 
 export class ClientLink extends Link implements Transport {
   readonly isServer = false;
-  readonly requiredMode = constants.SSL_VERIFY_NONE;
   readonly completesChain = true;
   readonly scope = undefined;
   readonly connection: Connection;

@@ -3,13 +3,14 @@ import type { EventEmitter } from 'node:events';
 import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import type { ContextHandle } from '../../binding.js';
-import { invalidReturn, invalidType, isThenable } from '../base/arguments.js';
+import { checkOptions, invalidReturn, invalidType, isThenable } from '../base/arguments.js';
 import { constants, verifyErrorCode } from '../base/constants.js';
 import { codedError, codeOf } from '../base/errors.js';
 import { native } from '../base/native.js';
 import type { Connection } from '../ssl/connection.js';
 import { setupError } from '../ssl/handshake.js';
 import type { Ssl } from '../ssl/ssl.js';
+import { applyRenegotiateOptions, type CertificateRequest } from './renegotiate.js';
 
 // A property, not a WeakMap, so that it is found through the proxy that http2 hands out.
 const LINK = Symbol('openssl-verify link');
@@ -68,7 +69,21 @@ function emitThroughLink(this: Socket, event: string | symbol, ...args: unknown[
   return this[LINK]?.onEvent(this, event, args) ?? emit(this, event, args);
 }
 
+function renegotiate(
+  this: Socket,
+  options: CertificateRequest,
+  callback: (error: Error | null) => void,
+): boolean | undefined {
+  const link = this[LINK];
+  checkOptions('options', options);
+  if (link && !this.destroyed) {
+    link.request = applyRenegotiateOptions(link.connection, link.request, options);
+  }
+  return tls.TLSSocket.prototype.renegotiate.call(this, {}, callback);
+}
+
 export abstract class Link {
+  request: CertificateRequest = {};
   abstract readonly connection: Connection;
   protected socket: Socket | undefined;
   /** Whether the user has been given the socket. */
@@ -136,6 +151,7 @@ export abstract class Link {
     this.socket = socket as Socket;
     this.socket[LINK] = this;
     this.socket.emit = emitThroughLink;
+    this.socket.renegotiate = renegotiate;
     return this.socket;
   }
 

@@ -16,7 +16,6 @@ import type { ServerOptions } from './server-options.js';
 export abstract class ServerLink extends Link implements Transport {
   readonly isServer = true;
   readonly connection: Connection;
-  abstract readonly requiredMode: number;
   abstract readonly completesChain: boolean;
   abstract readonly scope: string | undefined;
   /** Milliseconds that `authorize` may take. */

@@ -44,6 +44,7 @@ export class Connection implements Host {
 
   // Keeps AsyncLocalStorage, which libssl's callbacks would otherwise lose.
   readonly #resource = new AsyncResource('openssl-verify:Ssl');
+  #requiredMode: number = SSL_VERIFY_NONE;
   #ssl: Ssl | undefined;
   #param: VerifyParam | undefined;
   /** What the session is bound to: undefined until the handshake starts, and null for nothing. */
@@ -93,11 +94,16 @@ export class Connection implements Host {
     return this.#ownMode;
   }
 
-  get #ownMode(): number {
+  /** The mode of the context or of `setVerify`, without what Node's options add. */
+  get chosenMode(): number {
     // On a bare secureContext, Node's rejectUnauthorized acts on the result.
     const verifies = !this.isServer && this.transport !== null;
-    const mode = this.settings.mode ?? (verifies ? SSL_VERIFY_PEER : SSL_VERIFY_NONE);
-    const required = this.transport?.requiredMode ?? SSL_VERIFY_NONE;
+    return this.settings.mode ?? (verifies ? SSL_VERIFY_PEER : SSL_VERIFY_NONE);
+  }
+
+  get #ownMode(): number {
+    const mode = this.chosenMode;
+    const required = this.#requiredMode;
     return required === SSL_VERIFY_NONE ? mode : (mode & ~SSL_VERIFY_POST_HANDSHAKE) | required;
   }
 
@@ -116,9 +122,14 @@ export class Connection implements Host {
   change(change: Partial<Settings>): void {
     this.checkOpen();
     this.settings = revise(this.settings, change, this.context.ordinalOf(change.verify ?? null));
-    if (!this.hasStarted) return;
-    this.#configure();
-    this.stampSession();
+    this.#reconfigure();
+  }
+
+  /** Sets the flags that Node's own options add to the mode. */
+  require(mode: number): void {
+    if (mode === this.#requiredMode) return;
+    this.#requiredMode = mode;
+    this.#reconfigure();
   }
 
   /** Puts the settings on the SSL, just before libssl first needs them. */
@@ -189,6 +200,12 @@ export class Connection implements Host {
   closed(): void {
     this.handshake.cancel();
     this.postHandshakeRequest?.fail(this.explain(closedError()));
+  }
+
+  #reconfigure(): void {
+    if (!this.hasStarted) return;
+    this.#configure();
+    this.stampSession();
   }
 
   #configure(): void {

@@ -5,8 +5,6 @@ export interface Transport {
   /** Such as `TLSv1.3`; null until the user has the socket. */
   readonly protocol: string | null;
   readonly isHttp2: boolean;
-  /** Verification flags that the server itself demands. */
-  readonly requiredMode: number;
   /** Whether our store completes our own chain. */
   readonly completesChain: boolean;
   /** Stands in for the context's scope of sessions. */

@@ -1,0 +1,88 @@
+// The options of socket.renegotiate() apply or throw.
+import { constants, SslContext } from 'openssl-verify';
+import { describe, expect, test } from 'vitest';
+import { newPki } from '../../pki/index.js';
+import { thrownBy } from '../support/system.js';
+import { dial, dialStock, NONE, PEER, REQUIRE, serve, serveStock } from '../support/tls.js';
+
+const { root, server, client } = newPki();
+const stranger = newPki();
+const own = { ...server.identity, maxVersion: 'TLSv1.2' };
+const trusting = (mode = NONE) => new SslContext({ ca: root.pem }).setVerify(mode);
+
+/** "authorized", "admitted", or the code of the error. */
+function renegotiate(socket, options) {
+  return new Promise((resolve) => {
+    socket.resume().on('error', (error) => resolve(error.code));
+    socket.renegotiate(options, () => resolve(socket.authorized ? 'authorized' : 'admitted'));
+  });
+}
+
+describe('on a server', () => {
+  async function admit({ mode, nodeOptions, peer }) {
+    const { port, next } = await serve({ context: trusting(mode) }, { ...own, ...nodeOptions });
+    dialStock(port, { ca: root.pem, ...peer?.identity }).resume();
+    return (await next()).socket;
+  }
+
+  const ABSENT = 'ERR_SSL_PEER_DID_NOT_RETURN_A_CERTIFICATE';
+  const UNTRUSTED = 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY';
+  const ASK = { requestCert: true };
+  const LAX = { rejectUnauthorized: false };
+
+  test.each([
+    ['refuses a client with no certificate', {}, ASK, ABSENT],
+    ['refuses an untrusted client', { peer: stranger.client }, ASK, UNTRUSTED],
+    ['authorizes a trusted client', { peer: client }, ASK, 'authorized'],
+    [
+      'asks again in spite of CLIENT_ONCE',
+      { mode: PEER | constants.SSL_VERIFY_CLIENT_ONCE },
+      ASK,
+      ABSENT,
+    ],
+    [
+      'asks at once in spite of POST_HANDSHAKE',
+      { mode: PEER | constants.SSL_VERIFY_POST_HANDSHAKE },
+      ASK,
+      ABSENT,
+    ],
+    ['lets rejectUnauthorized: false make it optional', {}, { ...ASK, ...LAX }, 'admitted'],
+    ["starts from the server's rejectUnauthorized", { nodeOptions: LAX }, ASK, 'admitted'],
+    [
+      'demands what was optional',
+      { nodeOptions: { ...ASK, ...LAX } },
+      { rejectUnauthorized: true },
+      ABSENT,
+    ],
+    [
+      'demands what the context made optional',
+      { mode: PEER },
+      { rejectUnauthorized: true },
+      ABSENT,
+    ],
+    ['stops asking', { nodeOptions: ASK, peer: client }, { requestCert: false }, 'admitted'],
+  ])('%s', async (_, setting, options, outcome) => {
+    expect(await renegotiate(await admit(setting), options)).toBe(outcome);
+  });
+
+  test.each([{ requestCert: false }, LAX])('%j cannot overrule the context', async (options) => {
+    const socket = await admit({ mode: REQUIRE, peer: client });
+    expect(thrownBy(() => socket.renegotiate(options)).code).toBe('ERR_INVALID_ARG_VALUE');
+  });
+});
+
+describe('on a client', () => {
+  test('rejectUnauthorized: true refuses the server that SSL_VERIFY_NONE let in', async () => {
+    const { port } = await serveStock({ ...own, ...stranger.server.identity });
+    const socket = await dial(port, trusting());
+    expect(await renegotiate(socket, { rejectUnauthorized: true })).toBe(
+      'UNABLE_TO_GET_ISSUER_CERT_LOCALLY',
+    );
+  });
+
+  test('rejectUnauthorized: false cannot overrule the context', async () => {
+    const socket = await dial((await serveStock(own)).port, trusting(PEER));
+    const error = thrownBy(() => socket.renegotiate({ rejectUnauthorized: false }));
+    expect(error.code).toBe('ERR_INVALID_ARG_VALUE');
+  });
+});
