@@ -137,7 +137,8 @@ export class ClientLink extends Link implements Transport {
 
   #admit(socket: Socket): boolean {
     restoreCertificate(socket);
-    this.publishVerdict(socket);
+    // Whoever wraps tls.connect can emit the event on a socket that never shook hands.
+    if (!this.confirmHandshake(socket)) return false;
     const error = socket.isSessionReused() ? undefined : this.#checkIdentity(socket);
     if (error !== undefined) {
       this.refuse(socket, error);
