@@ -6,6 +6,7 @@ import { invalidReturn } from '../base/arguments.js';
 import { constants } from '../base/constants.js';
 import { abortError } from '../base/errors.js';
 import { native } from '../base/native.js';
+import { aliasOf } from '../node/socket-hook.js';
 import { Connection } from '../ssl/connection.js';
 import { contextInternals } from '../ssl/context-state.js';
 import { NodeContext, OVERLAY_OPTIONS } from '../ssl/node-context.js';
@@ -17,7 +18,6 @@ import {
   emit,
   handshakeTimeoutError,
   Link,
-  linkOf,
   runSetup,
   type Socket,
 } from './link.js';
@@ -64,12 +64,6 @@ export class ClientLink extends Link implements Transport {
     return this.connection.context.version !== this.#contextVersion;
   }
 
-  /** Node makes a new SSL here for each further address that it tries. */
-  static #wrapHandle = function (this: Socket, ...args: unknown[]): unknown {
-    const wrap = (tls.TLSSocket.prototype as Socket)._wrapHandle;
-    return (linkOf(this) as ClientLink).claim(() => wrap.apply(this, args));
-  };
-
   greet(): void {
     this.#overlay?.overlay(this.connection.handle);
     this.#overlay = undefined;
@@ -101,12 +95,13 @@ export class ClientLink extends Link implements Transport {
       ...options,
       signal: undefined,
       servername: connection.servername ?? undefined,
-      secureContext: connection.context.node.secureContext,
+      secureContext: aliasOf(connection.context.node.secureContext, (_socket, makeSsl) =>
+        this.claim(makeSsl, null),
+      ),
       rejectUnauthorized: false,
       checkServerIdentity: acceptAnyName,
     };
-    const socket = this.adopt(this.claim(() => tls.connect(nodeOptions)));
-    socket._wrapHandle = ClientLink.#wrapHandle;
+    const socket = this.adopt(tls.connect(nodeOptions));
     if (signal) addAbortSignal(signal, socket);
     this.#timer = setTimeout(() => socket.destroy(handshakeTimeoutError()), handshakeTimeout);
     return socket;

@@ -21,7 +21,6 @@ export interface Socket extends tls.TLSSocket {
   _handle: { reading: boolean; readStart(): void; readStop(): void; newSessionDone(): void } | null;
   _readableState: { ended: boolean };
   _tlsOptions: { handshakeTimeout?: number };
-  _wrapHandle: (...args: unknown[]) => unknown;
   _releaseControl(): void;
   secureConnecting: boolean;
   servername: string | false | null;

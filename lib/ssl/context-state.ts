@@ -11,6 +11,7 @@ import type { Trust } from '../verify/trust.js';
 import { Connection } from './connection.js';
 import type { SslContext } from './context.js';
 import { guardHandleClose } from '../node/handle-close.js';
+import { hookSockets } from '../node/socket-hook.js';
 import { NodeContext } from './node-context.js';
 import type { SessionBinding } from './session-binding.js';
 import { DEFAULT_SETTINGS } from './settings.js';
@@ -65,6 +66,7 @@ export class ContextState implements ContextListener {
     this.serverWide = { sessionIdContext, sessionTimeout, ticketKeys, dhparam };
     this.scope = sessionIdContext ? `named ${sessionIdContext}` : randomUUID();
     native.contextSetStore(this.node.handle, this.trust.handle);
+    hookSockets();
     guardHandleClose(this.node.secureContext);
     this.#watchSecureContext();
   }
