@@ -23,7 +23,10 @@ export interface ConnectionListener {
   clientHello(servername: string | null): void;
   /** The server has read a hello, with this server_name extension. */
   serverHello(extension: string | null): void;
-  /** Node took the certificate from another of our contexts, or (null) from its own with CRLs. */
+  /**
+   * Node took the certificate from another of our contexts. Null stands for one that is gone, or for
+   * one of Node's with CRLs.
+   */
   borrowed(lender: ContextListener | null): void;
   /** Input is piling up that libssl will not read yet. */
   pauseInput(): void;

@@ -1,5 +1,6 @@
 #include "napi/js.h"
 
+#include <algorithm>
 #include <climits>
 
 namespace openssl_verify {
@@ -140,6 +141,10 @@ Napi::Value ToDer(Napi::Env env, const STACK_OF(X509)* certs) {
 // Not Napi::Function::Call, which can abort the process when `null` is thrown or a worker stops.
 Napi::Value CallFunction(Napi::Value self, napi_value function,
                          std::initializer_list<napi_value> arguments) {
+  // A weak reference is empty from the collection on, while its native owner waits to be finalized.
+  if (self.IsEmpty() || std::find(arguments.begin(), arguments.end(), nullptr) != arguments.end()) {
+    Throw("ERR_INVALID_STATE", "A value was garbage collected");
+  }
   napi_value result = nullptr;
   if (napi_call_function(self.Env(), self, function, arguments.size(), arguments.begin(),
                          &result) != napi_ok) {

@@ -108,6 +108,15 @@ Context* Context::Of(const SSL_CTX* ctx) noexcept {
 
 const Context* Context::TakeExpected() noexcept { return std::exchange(expected, nullptr); }
 
+Napi::Value Context::listener() const {
+  const Napi::Value listener = listener_.Value();
+  return listener.IsEmpty() ? env().Null() : listener;
+}
+
+bool Context::IsDecoy(const X509_STORE* store) noexcept {
+  return store != nullptr && X509_STORE_get_check_revocation(store) == RefuseWithDecoy;
+}
+
 Context* Context::OfDecoy(const X509_STORE* store) noexcept {
   if (store == nullptr) return nullptr;
   return static_cast<Context*>(X509_STORE_get_ex_data(store, DecoyIndex()));

@@ -15,13 +15,16 @@ class Context : Pinned {
   ~Context();
 
   static Context* Of(const SSL_CTX* ctx) noexcept;
+  // True also once the store's context is gone.
+  static bool IsDecoy(const X509_STORE* store) noexcept;
   static Context* OfDecoy(const X509_STORE* store) noexcept;
   // The context that this thread's next SSL is probably made from. Null if there is none.
   static const Context* TakeExpected() noexcept;
 
   [[nodiscard]] SSL_CTX* ctx() const { return ctx_.get(); }
   [[nodiscard]] Napi::Env env() const { return listener_.Env(); }
-  [[nodiscard]] Napi::Object listener() const { return listener_.Value(); }
+  // Null once it has been collected.
+  [[nodiscard]] Napi::Value listener() const;
   [[nodiscard]] bool has_identity() const { return !identities_.empty(); }
 
   [[nodiscard]] const StoreSlot& store() const { return store_; }

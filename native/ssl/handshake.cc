@@ -104,7 +104,8 @@ void Connection::EnforceStore() noexcept {
   SSL_get0_verify_cert_store(ssl_, &current);
   if (current == wanted) return;
   const Context* lender = Context::OfDecoy(current);
-  const bool loses_crls = current != enforced_store_.get() && ChecksCrls(current);
+  const bool may_lose_checks =
+      Context::IsDecoy(current) || (current != enforced_store_.get() && ChecksCrls(current));
   enforced_store_ = Share(wanted);
   if (SSL_set1_verify_cert_store(ssl_, wanted) != 1 ||
       (settings_.chain_from_store && SSL_set1_chain_cert_store(ssl_, wanted) != 1)) {
@@ -115,7 +116,7 @@ void Connection::EnforceStore() noexcept {
     if (names == nullptr) Abort();
     SSL_set_client_CA_list(ssl_, names.release());
   }
-  if (lender != nullptr || loses_crls) {
+  if (may_lose_checks) {
     Tell([lender](Napi::Env env, Napi::Value listener) {
       CallMethod(listener, "borrowed", {lender == nullptr ? env.Null() : lender->listener()});
     });
