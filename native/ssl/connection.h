@@ -1,6 +1,8 @@
 // SSL: our side of one connection, from before Node makes the SSL until after Node frees it.
 #pragma once
 
+#include <ctime>
+
 #include "napi/js.h"
 
 namespace openssl_verify {
@@ -131,6 +133,7 @@ class Connection : Pinned {
   const SSL_CTX* enforced_ctx_ = nullptr;
   StorePtr enforced_store_;
   int greeted_level_ = 0;
+  std::time_t verified_at_ = 0;
   Verifier* verifier_ = nullptr;
   ParamPtr param_;
   Settings settings_;

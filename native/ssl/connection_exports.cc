@@ -5,6 +5,7 @@
 #include "exports.h"
 #include "ssl/connection.h"
 #include "ssl/context.h"
+#include "ssl/session.h"
 #include "x509/param.h"
 
 namespace openssl_verify {
@@ -83,33 +84,9 @@ void EnablePostHandshakeAuth(Napi::Env /*env*/, Connection* connection) {
   SSL_set_post_handshake_auth(connection->ssl(), 1);
 }
 
-void SetIdContext(SSL* ssl, Bytes id) {
-  Check(SSL_set_session_id_context(ssl, id.data, id.size) == 1, "SSL_set_session_id_context");
-}
-
-// A server skips a session with another id context, but a client would fail the handshake over it.
-void ResumeOnly(Napi::Env /*env*/, Connection* connection, Bytes id) {
-  SSL* ssl = connection->ssl();
-  if (SSL_is_server(ssl) == 0) {
-    const SSL_SESSION* offered = SSL_get_session(ssl);
-    if (offered == nullptr) return;
-    unsigned int size = 0;
-    const unsigned char* bound = SSL_SESSION_get0_id_context(offered, &size);
-    if (static_cast<int>(size) != id.size || std::memcmp(bound, id.data, size) != 0) {
-      Check(SSL_set_session(ssl, nullptr) == 1, "SSL_set_session");
-      SSL_set_verify_result(ssl, X509_V_OK);
-      return;
-    }
-  }
-  SetIdContext(ssl, id);
-}
-
-void StampSession(Napi::Env /*env*/, Connection* connection, Bytes id) {
-  SSL* ssl = connection->ssl();
-  SetIdContext(ssl, id);
-  SSL_SESSION* session = SSL_get_session(ssl);
-  if (session == nullptr) return;
-  Check(SSL_SESSION_set1_id_context(session, id.data, id.size) == 1, "SSL_SESSION_set1_id_context");
+template <auto Bind>
+void BindSession(Napi::Env /*env*/, Connection* connection, Bytes id) {
+  Bind(connection->ssl(), id);
 }
 
 void UseIdentity(Napi::Env /*env*/, Connection* connection, Napi::Value context) {
@@ -234,8 +211,8 @@ void ExportConnection(Napi::Object exports) {
   Export(exports, "connectionMode", Call<&Connection::mode>);
   Export(exports, "connectionHoldInput", HoldInput);
   Export(exports, "connectionEnablePostHandshakeAuth", EnablePostHandshakeAuth);
-  Export(exports, "connectionResumeOnly", ResumeOnly);
-  Export(exports, "connectionStampSession", StampSession);
+  Export(exports, "connectionResumeOnly", BindSession<ResumeOnly>);
+  Export(exports, "connectionStampSession", BindSession<StampSession>);
   Export(exports, "connectionUseIdentity", UseIdentity);
   Export(exports, "connectionAddChain", AddChain);
   Export(exports, "connectionNarrowVersions", NarrowVersions);

@@ -1,12 +1,10 @@
 // What a Connection does as its handshakes proceed.
-#include <openssl/rand.h>
-
-#include <array>
 #include <string_view>
 
 #include "ssl/connection.h"
 #include "ssl/context.h"
 #include "ssl/guards.h"
+#include "ssl/session.h"
 #include "x509/hooks.h"
 #include "x509/param.h"
 #include "x509/verifier.h"
@@ -202,6 +200,7 @@ void Connection::OnProgress(int where) noexcept {
   }
   if ((where & SSL_CB_LOOP) == 0) return;
   Enforce();
+  if (SSL_is_server(ssl_) == 1 && !LimitTimeout(ssl_)) Abort();
   // libssl reports no end of a post-handshake request. It leaves this state only if Finished was
   // good.
   if (awaits_certificate_ && HasReadFinished(ssl_)) {
@@ -216,12 +215,7 @@ void Connection::Renegotiate() noexcept {
   verified_ = false;
   status_checked_ = false;
   // The new session may carry no certificate (SSL_VERIFY_CLIENT_ONCE), so it must never resume.
-  std::array<unsigned char, SSL_MAX_SID_CTX_LENGTH> unique{};
-  if (SSL_is_server(ssl_) == 1 &&
-      (RAND_bytes(unique.data(), unique.size()) != 1 ||
-       SSL_set_session_id_context(ssl_, unique.data(), unique.size()) != 1)) {
-    Abort();
-  }
+  if (SSL_is_server(ssl_) == 1 && !ForbidResumption(ssl_)) Abort();
 }
 
 // Whatever route the handshake took, it counts only if it went through our checks.
@@ -292,6 +286,7 @@ bool Connection::Begin(Verifier* verifier, X509_STORE_CTX* ctx) noexcept {
     return false;
   }
   verifier_ = verifier;
+  verified_at_ = std::time(nullptr);
   // libssl lays every other parameter of the connection over the store's.
   if ((X509_VERIFY_PARAM_get_flags(param_.get()) & X509_V_FLAG_USE_CHECK_TIME) != 0) {
     X509_STORE_CTX_set_time(ctx, 0, X509_VERIFY_PARAM_get_time(param_.get()));
@@ -312,6 +307,7 @@ void Connection::End(Verifier* verifier, X509_STORE_CTX* ctx, bool retries,
   verifier_ = nullptr;
   if (!retries) {
     verified_ = true;
+    if (!NoteExpiry(ssl_, ctx, verified_at_)) Abort();
     if (failed_late) SSL_set_verify_result(ssl_, X509_V_ERR_APPLICATION_VERIFICATION);
     const auto result = SSL_get_verify_result(ssl_);
     // Success waits for Publish, or it would vouch for the previous certificate.
