@@ -12,7 +12,7 @@ const SWITCHES = [
 ];
 
 const WITH_VALUE = [
-  ...['CAfile', 'CApath', 'CAstore', 'trusted', 'untrusted', 'CRLfile', 'nameopt', 'policy'],
+  ...['CAfile', 'CApath', 'CAstore', 'trusted', 'untrusted', 'CRLfile', 'nameopt'],
   ...SERVER_OPTIONS,
   ...PARAM_OPTIONS.keys(),
 ];

@@ -2,6 +2,7 @@
 import type { X509Certificate } from 'node:crypto';
 import {
   type Crl,
+  distinguishedName,
   type NameFormat,
   readCertificates,
   readCrls,
@@ -33,7 +34,7 @@ type Verdict = Pick<Outcome, 'ok' | 'chain' | 'errors' | 'notes'>;
 
 const NO_VERDICT: Verdict = { ok: false, chain: [], errors: [], notes: [] };
 const NAME_FORMATS = { RFC2253: 'RFC2253', oneline: 'oneline', compat: 'compat' } as const;
-const POLICY_CHECKS = ['policy_check', 'explicit_policy', 'inhibit_any', 'inhibit_map'];
+const POLICY_CHECKS = ['policy', 'policy_check', 'explicit_policy', 'inhibit_any', 'inhibit_map'];
 
 const includes = (certs: readonly X509Certificate[], { raw }: X509Certificate): boolean =>
   certs.some((cert) => cert.raw.equals(raw));
@@ -171,14 +172,28 @@ export class Checker {
       nameFormat: this.#nameFormat,
       wasFetching: args.has('fetch'),
     });
-    return { ok: errors.length === 0, ...report, notes: [...notes, ...this.#idleOptions()] };
+    const ok = errors.length === 0;
+    const unused = ok ? [] : sent.filter((cert) => !includes(last.chain, cert));
+    return {
+      ok,
+      ...report,
+      notes: [...notes, ...this.#unusedNote(unused), ...this.#idleOptions()],
+    };
+  }
+
+  /** A server that lacks its intermediate has often been given the wrong one. */
+  #unusedNote(unused: readonly X509Certificate[]): string[] {
+    if (unused.length === 0) return [];
+    const names = unused.map((cert) => distinguishedName(cert, { format: this.#nameFormat }));
+    const verb = unused.length === 1 ? 'is' : 'are';
+    return [`The server also sent ${names.join(' and ')}, which ${verb} not part of this chain.`];
   }
 
   /** Options that, as in `openssl verify`, check nothing without another. */
   #idleOptions(): string[] {
     const args = this.#args;
     const notes = [];
-    if (args.has('policy', 'policy_print') && !args.has(...POLICY_CHECKS)) {
+    if (args.has('policy_print') && !args.has(...POLICY_CHECKS)) {
       notes.push('Policies were not checked: that takes -policy_check or -explicit_policy.');
     }
     if (args.has('CRLfile') && !args.has('crl_check', 'crl_check_all', 'fetch')) {

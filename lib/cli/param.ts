@@ -86,6 +86,7 @@ function setHost(param: VerifyParam, name: string): void {
 export const PARAM_OPTIONS = new Map<string, Setter>([
   ['attime', setTime],
   ['auth_level', limit(MAX_AUTH_LEVEL, (param, level) => param.setAuthLevel(level))],
+  ['policy', (param, oid) => param.addPolicy(oid)],
   ['purpose', (param, name) => param.setPurpose(choose(PURPOSES, name))],
   ['verify_depth', limit(MAX_DEPTH, (param, depth) => param.setDepth(depth))],
   ['verify_email', (param, address) => param.setEmail(address)],
@@ -99,11 +100,6 @@ export function toParam(
   options: readonly (readonly [name: string, value: string])[],
   param = new VerifyParam(),
 ): VerifyParam {
-  for (const [name, oid] of options) {
-    if (name === 'policy') withOption('-policy', oid, () => param.addPolicy(oid));
-  }
-  // In `openssl verify`, unlike `addPolicy`, naming a policy does not turn the check on.
-  param.clearFlags(constants.X509_V_FLAG_POLICY_CHECK);
   for (const [name, value] of options) {
     const flags = FLAG_OPTIONS.get(name);
     if (flags !== undefined) param.setFlags(flags);

@@ -149,6 +149,7 @@ export class Client {
       const socket = await connect({
         context: this.#context,
         socket: transport,
+        host,
         servername: net.isIP(name) === 0 ? name : undefined,
         checkHost: false,
         handshakeTimeout: MAX_TIMEOUT,
