@@ -1,4 +1,4 @@
-import type { CertHandle, CrlHandle, StoreHandle } from './handles.js';
+import type { CertDer, CertHandle, CrlHandle, StoreHandle } from './handles.js';
 
 export interface StoreBinding {
   readonly defaultCertFile: string;
@@ -6,6 +6,18 @@ export interface StoreBinding {
 
   storeCreate(): StoreHandle;
   storeAdd(store: StoreHandle, certs: readonly CertHandle[], crls: readonly CrlHandle[]): void;
+  /** `source` is positive. Gives the certificates that it lost and that were also added for good. */
+  storeSetSource(
+    store: StoreHandle,
+    source: number,
+    certs: readonly CertHandle[],
+    crls: readonly CrlHandle[],
+  ): CertHandle[];
+  storeCerts(store: StoreHandle): CertHandle[];
+  storeCrlIssuers(store: StoreHandle, crl: CrlHandle): CertDer[];
+  storeCrls(store: StoreHandle): CrlHandle[];
+  /** Throws if `storeLoadPath` would. */
+  storeCheckPath(directory: string): void;
   storeLoadPath(store: StoreHandle, directory: string): void;
   storeLoadStore(store: StoreHandle, uri: string): void;
 }

@@ -1,13 +1,16 @@
 // The state of an X509Store: what it trusts, and where that came from.
 import { createHash } from 'node:crypto';
 import { existsSync, statSync } from 'node:fs';
+import { readFile, stat } from 'node:fs/promises';
 import path from 'node:path';
-import tls from 'node:tls';
-import type { CertHandle, CrlHandle } from '../../binding.js';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { CertHandle, CrlHandle, StoreHandle } from '../../binding.js';
 import { checkText } from '../base/arguments.js';
 import { warn } from '../base/errors.js';
 import { native } from '../base/native.js';
 import { type Block, CRL } from '../encoding/block.js';
+import { MAX_INPUT_BYTES } from '../encoding/limits.js';
+import { parseCrlAsync, readBlocksAsync } from '../x509/read-async.js';
 import { extendHistory } from './history.js';
 import type { StoreHooks } from './hooks.js';
 import { checkCaDirectory, directoryVersion, readCaFile, toPath } from './locations.js';
@@ -21,16 +24,41 @@ export interface Addition {
   readonly crls?: readonly CrlHandle[];
   readonly digest?: string;
   readonly directory?: string;
+  /** Node's own store, to be asked for the certificates that it reads on demand. */
+  readonly nodeStore?: StoreHandle;
+}
+
+/** How long `fromFileAsync` parses certificates before it lets the event loop turn. */
+const SLICE_MILLISECONDS = 5;
+
+/** Parses blocks one by one, into an addition. */
+class Collector {
+  readonly #certs: CertHandle[] = [];
+  readonly #crls: CrlHandle[] = [];
+  readonly #digest = createHash('sha256');
+
+  addCert(block: Block): void {
+    this.#certs.push(parseCertOnce(block));
+    this.#digest.update(`${block.der.length}:`).update(block.der);
+  }
+
+  addCrl(crl: CrlHandle): void {
+    this.#crls.push(crl);
+    this.#digest.update('CRL:').update(native.crlDigest(crl));
+  }
+
+  finish(): Addition {
+    return { certs: this.#certs, crls: this.#crls, digest: this.#digest.digest('base64') };
+  }
 }
 
 function fromBlocks(blocks: readonly Block[]): Addition {
-  const digest = createHash('sha256');
-  for (const { der } of blocks) digest.update(`${der.length}:`).update(der);
-  return {
-    certs: blocks.filter(({ kind }) => kind !== CRL).map(parseCertOnce),
-    crls: blocks.filter(({ kind }) => kind === CRL).map(parseCrl),
-    digest: digest.digest('base64'),
-  };
+  const collector = new Collector();
+  for (const block of blocks) {
+    if (block.kind === CRL) collector.addCrl(parseCrl(block));
+    else collector.addCert(block);
+  }
+  return collector.finish();
 }
 
 export function fromCerts(certs: unknown, source: string): Addition {
@@ -46,8 +74,29 @@ export function fromFile(name: string, location: unknown): Addition {
   return fromBlocks(readBlocks(readCaFile(file), file, WANT_CA_FILE));
 }
 
+export async function fromFileAsync(name: string, location: unknown): Promise<Addition> {
+  const file = toPath(name, location);
+  const stats = await stat(file);
+  // For anything else readCaFile has the right error.
+  const bytes =
+    stats.isFile() && stats.size <= MAX_INPUT_BYTES ? await readFile(file) : readCaFile(file);
+  const collector = new Collector();
+  let sliceStart = performance.now();
+  for (const block of await readBlocksAsync(bytes, file, WANT_CA_FILE)) {
+    if (performance.now() - sliceStart > SLICE_MILLISECONDS) {
+      await nextTurn();
+      sliceStart = performance.now();
+    }
+    if (block.kind === CRL) collector.addCrl(await parseCrlAsync(block));
+    else collector.addCert(block);
+  }
+  return collector.finish();
+}
+
 export function fromDirectory(name: string, location: unknown): Addition {
-  return { directory: checkCaDirectory(toPath(name, location)) };
+  const directory = checkCaDirectory(toPath(name, location));
+  native.storeCheckPath(directory);
+  return { directory };
 }
 
 function fromFileOrDirectory(name: string, location: unknown): Addition {
@@ -80,16 +129,6 @@ export function fromDefaultDirectories(): Addition[] {
   );
 }
 
-export function fromNodeRoots(): Addition[] {
-  const { getCACertificates } = tls as { getCACertificates?: (type: 'default') => string[] };
-  if (getCACertificates) return [fromCerts(getCACertificates('default'), "Node's roots")];
-  const extra = existingDefaults('NODE_EXTRA_CA_CERTS', '');
-  return [
-    fromCerts(tls.rootCertificates, "Node's roots"),
-    ...extra.map((file) => fromFile('NODE_EXTRA_CA_CERTS', file)),
-  ];
-}
-
 export class Trust {
   readonly handle = native.storeCreate();
   readonly paramState = newParamState(this.handle);
@@ -98,6 +137,8 @@ export class Trust {
   verifyCallback: VerifyCallback | null = null;
   hooks: StoreHooks | null = null;
   #history = '';
+  readonly #sources = new Map<string, { readonly id: number; readonly digest: string }>();
+  #lastSourceId = 0;
 
   /** Differs whenever the store might judge a chain differently, as far as we can see. */
   get fingerprint(): string {
@@ -109,19 +150,42 @@ export class Trust {
   }
 
   add(...additions: readonly Addition[]): void {
-    for (const { certs = [], crls = [], digest, directory } of additions) {
+    for (const { certs = [], crls = [], digest, directory, nodeStore } of additions) {
       this.record('add', digest, directory);
       native.storeAdd(this.handle, certs, crls);
+      if (nodeStore) native.nodeRootsAddLookup(this.handle, nodeStore);
       if (directory === undefined || this.directories.includes(directory)) continue;
       native.storeLoadPath(this.handle, directory);
       this.directories = [...this.directories, directory];
     }
   }
 
+  setSource(name: string, additions: readonly Addition[]): void {
+    const certs = additions.flatMap((addition) => addition.certs ?? []);
+    const crls = additions.flatMap((addition) => addition.crls ?? []);
+    const isEmpty = certs.length + crls.length === 0;
+    const digest = extendHistory('', ...additions.map((addition) => addition.digest));
+    const known = this.#sources.get(name);
+    if (known === undefined ? isEmpty : known.digest === digest) return;
+    const id = known?.id ?? ++this.#lastSourceId;
+    const [stillTrusted, ...others] = native.storeSetSource(this.handle, id, certs, crls);
+    if (isEmpty) this.#sources.delete(name);
+    else this.#sources.set(name, { id, digest });
+    this.record('source', id, digest);
+    if (stillTrusted === undefined) return;
+    const subject = native.nameText(native.certificateSubject(stillTrusted), 'RFC2253');
+    const more = others.length > 0 ? ` (and ${others.length} more)` : '';
+    warn(
+      'OPENSSL_VERIFY_STILL_TRUSTED',
+      `${subject}${more} is gone from ${name}, but stays trusted: it was also added to the ` +
+        'store in a way that cannot be undone, such as the ca option',
+    );
+  }
+
   addUri(uri: unknown): void {
     const text = uri instanceof URL ? uri.href : checkText('uri', uri);
     // Files go through our reader, which is all or nothing and the same on every OpenSSL.
-    if (text.startsWith('file:') || !/^[a-z][a-z\d+.-]+:/i.test(text) || existsSync(text)) {
+    if (/^file:/i.test(text) || !/^[a-z][a-z\d+.-]+:/i.test(text) || existsSync(text)) {
       this.add(fromFileOrDirectory('uri', text));
     } else {
       native.storeLoadStore(this.handle, text);

@@ -207,6 +207,10 @@ export function toCrl(handle: CrlHandle): Crl {
   return internals.create(Crl.prototype, handle);
 }
 
+export function handleOfCrl(name: string, crl: unknown): CrlHandle {
+  return internals.argument(name, crl);
+}
+
 export function readCrlHandles(crls: unknown, source: string): CrlHandle[] {
   return flatten(crls, source, (value, name) => {
     const handle = internals.find(value);

@@ -210,9 +210,18 @@ Napi::Value ToHandles(Napi::Env env, const STACK_OF(X509_CRL)* crls) {
   return list;
 }
 
+void Push(STACK_OF(X509_CRL)* crls, X509_CRL* crl) {
+  CrlPtr shared = Checked(Share(crl), "X509_CRL_up_ref");
+  Check(sk_X509_CRL_push(crls, crl) > 0, "sk_X509_CRL_push");
+  std::ignore = shared.release();
+}
+
 bool IsDelta(const X509_CRL* crl) { return X509_CRL_get_ext_by_NID(crl, NID_delta_crl, -1) >= 0; }
 
-void SortEntries(X509_CRL* crl) { sk_X509_REVOKED_sort(X509_CRL_get_REVOKED(crl)); }
+void SortEntries(X509_CRL* crl) {
+  STACK_OF(X509_REVOKED)* entries = X509_CRL_get_REVOKED(crl);
+  if (sk_X509_REVOKED_is_sorted(entries) == 0) sk_X509_REVOKED_sort(entries);
+}
 
 void ExportCrl(Napi::Object exports) {
   Export(exports, "crlParse", CrlParse);

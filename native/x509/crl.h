@@ -9,6 +9,9 @@ namespace openssl_verify {
 Napi::Value ToHandle(Napi::Env env, X509_CRL* crl);
 Napi::Value ToHandles(Napi::Env env, const STACK_OF(X509_CRL)* crls);
 
+// The stack gets a reference of its own.
+void Push(STACK_OF(X509_CRL)* crls, X509_CRL* crl);
+
 bool IsDelta(const X509_CRL* crl);
 
 // OpenSSL sorts on the first lookup, and 3.0 lets other threads search while it does.

@@ -2,7 +2,11 @@
 
 #include <openssl/store.h>
 
+#include "platform/path.h"
+#include "x509/certificate.h"
+#include "x509/crl.h"
 #include "x509/hooks.h"
+#include "x509/store_contents.h"
 
 namespace openssl_verify {
 namespace {
@@ -27,24 +31,42 @@ Napi::Value Create(Napi::Env env) {
       Checked(CRYPTO_THREAD_lock_new(), "CRYPTO_THREAD_lock_new"));
   Check(X509_STORE_set_ex_data(store.get(), index, lock.get()) == 1, "X509_STORE_set_ex_data");
   std::ignore = lock.release();
+  StoreContents::AttachTo(store.get());
   InstallHooks(store.get());
   return Wrap(env, std::move(store), kStoreWeight);
 }
 
 void Add(Napi::Env /*env*/, X509_STORE* store, const CertStack& certs, const CrlStack& crls) {
-  for (int index = 0; index < sk_X509_CRL_num(crls.get()); index++) {
-    Check(X509_STORE_add_crl(store, sk_X509_CRL_value(crls.get(), index)) == 1,
-          "X509_STORE_add_crl");
-  }
-  for (int index = 0; index < sk_X509_num(certs.get()); index++) {
-    Check(X509_STORE_add_cert(store, sk_X509_value(certs.get(), index)) == 1,
-          "X509_STORE_add_cert");
-  }
+  StoreContents::Of(store).Put(StoreContents::kNoSource, certs.get(), crls.get());
 }
+
+Napi::Value SetSource(Napi::Env env, X509_STORE* store, int source, const CertStack& certs,
+                      const CrlStack& crls) {
+  CertStack still_trusted;
+  {
+    const LookupLock lock(store, LookupLock::Access::kWrite);
+    still_trusted = StoreContents::Of(store).Put(source, certs.get(), crls.get());
+  }
+  return ToHandles(env, still_trusted.get());
+}
+
+Napi::Value Certs(Napi::Env env, X509_STORE* store) {
+  return ToHandles(env, StoreContents::Of(store).Certs().get());
+}
+
+Napi::Value CrlIssuers(Napi::Env env, X509_STORE* store, X509_CRL* crl) {
+  return ToDer(env, StoreContents::Of(store).Certs(X509_CRL_get_issuer(crl)).get());
+}
+
+Napi::Value Crls(Napi::Env env, X509_STORE* store) {
+  return ToHandles(env, StoreContents::Of(store).Crls().get());
+}
+
+void CheckPath(Napi::Env /*env*/, const std::string& directory) { HashDirPath(directory); }
 
 void LoadPath(Napi::Env /*env*/, X509_STORE* store, const std::string& directory) {
   const LookupLock lock(store, LookupLock::Access::kWrite);
-  Check(X509_STORE_load_path(store, directory.c_str()) == 1, "X509_STORE_load_path");
+  Check(X509_STORE_load_path(store, HashDirPath(directory).c_str()) == 1, "X509_STORE_load_path");
 }
 
 void LoadStore(Napi::Env /*env*/, X509_STORE* store, const std::string& uri) {
@@ -66,6 +88,11 @@ LookupLock::LookupLock(X509_STORE* store, Access access)
 void ExportStore(Napi::Object exports) {
   Export(exports, "storeCreate", Create);
   Export(exports, "storeAdd", Add);
+  Export(exports, "storeSetSource", SetSource);
+  Export(exports, "storeCerts", Certs);
+  Export(exports, "storeCrlIssuers", CrlIssuers);
+  Export(exports, "storeCrls", Crls);
+  Export(exports, "storeCheckPath", CheckPath);
   Export(exports, "storeLoadPath", LoadPath);
   Export(exports, "storeLoadStore", LoadStore);
   exports.Set("defaultCertFile", X509_get_default_cert_file());

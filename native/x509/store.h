@@ -5,7 +5,8 @@
 
 namespace openssl_verify {
 
-// OpenSSL locks a store's contents but not its list of lookups, which the thread pool reads.
+// OpenSSL locks a store's contents, but not its list of lookups, and it expects nothing to be
+// removed. The thread pool reads under this lock, and whoever changes either writes under it.
 class LookupLock : Pinned {
  public:
   enum class Access { kRead, kWrite };

@@ -1,5 +1,13 @@
 // A valid call of every public member. None of them makes an expired certificate acceptable.
-import { constants, Ssl, SslContext, StoreContext, VerifyParam, X509Store } from 'openssl-verify';
+import {
+  constants,
+  Crl,
+  Ssl,
+  SslContext,
+  StoreContext,
+  VerifyParam,
+  X509Store,
+} from 'openssl-verify';
 import { newPki } from '../../pki/index.js';
 import { PEER } from '../support/tls.js';
 
@@ -20,6 +28,7 @@ const argumentsFor = (at) => ({
   clearFlags: [constants.X509_V_FLAG_X509_STRICT],
   error: [constants.X509_V_ERR_CERT_REVOKED],
   errorDepth: [7],
+  findCrlIssuers: [new Crl(other.root.crl().der)],
   loadFile: [at('ca.pem')],
   loadFileAsync: [at('ca.pem')],
   loadPath: [at()],
