@@ -1,31 +1,140 @@
 #include "x509/crl_hooks.h"
 
+#include "x509/delta_guard.h"
 #include "x509/hook_steps.h"
+#include "x509/hooks.h"
+#include "x509/large_crl.h"
+#include "x509/store_contents.h"
 
 namespace openssl_verify {
 namespace {
 
+// For when memory runs out. To go on with fewer CRLs could clear a revoked certificate.
+void FailForGood(X509_STORE_CTX* ctx) noexcept {
+  X509_STORE_CTX_set_error(ctx, X509_V_ERR_OUT_OF_MEM);
+  if (Verifier* verifier = Verifier::Of(ctx)) verifier->Fail(X509_V_ERR_OUT_OF_MEM);
+}
+
+int CheckRevocation(X509_STORE_CTX* ctx) noexcept {
+  DeltaGuard guard;
+  // The check of a CRL's own chain inherits a list that is screened already.
+  const bool is_outermost = X509_STORE_CTX_get0_parent_ctx(ctx) == nullptr;
+  const Verifier* verifier = is_outermost ? Verifier::Of(ctx) : nullptr;
+  if (verifier == nullptr || !HasDelta(verifier->crls())) return Builtin().check_revocation(ctx);
+  try {
+    const CrlStack screened = guard.Screen(ctx, verifier->crls());
+    X509_STORE_CTX_set0_crls(ctx, screened.get());
+    const int result = Builtin().check_revocation(ctx);
+    X509_STORE_CTX_set0_crls(ctx, verifier->crls());
+    return result;
+  } catch (...) {
+    FailForGood(ctx);
+    return 0;
+  }
+}
+
+// OpenSSL's check_crl ends by hashing the whole CRL. If the signature is known to be good, it is
+// given the outline instead, and its one complaint about that, the signature, is withheld.
+class OutlineCheck : Pinned {
+ public:
+  static int Run(X509_STORE_CTX* ctx, X509_CRL* crl) noexcept {
+    const LargeCrl::Shared large = LargeCrl::Find(crl);
+    X509* issuer = X509_STORE_CTX_get0_current_issuer(ctx);
+    const X509_STORE_CTX_verify_cb callback = X509_STORE_CTX_get_verify_cb(ctx);
+    if (large == nullptr || large->outline() == nullptr || issuer == nullptr ||
+        (callback != OnVerify && callback != Filter) || !large->IsSignedBy(issuer)) {
+      return Builtin().check_crl(ctx, crl);
+    }
+    const ErrorMark mark;
+    OutlineCheck check(ctx);
+    OutlineCheck* outer = std::exchange(innermost, &check);
+    X509_STORE_CTX_set_verify_cb(ctx, Filter);
+    const int result = Builtin().check_crl(ctx, large->outline());
+    X509_STORE_CTX_set_verify_cb(ctx, callback);
+    innermost = outer;
+    return result;
+  }
+
+ private:
+  explicit OutlineCheck(X509_STORE_CTX* ctx) : ctx_(ctx), error_(X509_STORE_CTX_get_error(ctx)) {}
+
+  // Also inherited by the check of the CRL's own chain, which has another context.
+  static int Filter(int ok, X509_STORE_CTX* ctx) noexcept {
+    OutlineCheck* check = innermost;
+    if (check == nullptr || check->ctx_ != ctx) return OnVerify(ok, ctx);
+    if (X509_STORE_CTX_get_error(ctx) == X509_V_ERR_CRL_SIGNATURE_FAILURE) {
+      X509_STORE_CTX_set_error(ctx, check->error_);
+      return 1;
+    }
+    const int answer = OnVerify(ok, ctx);
+    check->error_ = X509_STORE_CTX_get_error(ctx);
+    return answer;
+  }
+
+  static inline thread_local OutlineCheck* innermost = nullptr;
+
+  X509_STORE_CTX* ctx_;
+  // What the context's error would be without that complaint.
+  int error_;
+};
+
+int CertCrl(X509_STORE_CTX* ctx, X509_CRL* crl, X509* cert) noexcept {
+  // The answer that tells OpenSSL not to look at the base CRL.
+  constexpr int kRemovedFromCrl = 2;
+  const int result = Builtin().cert_crl(ctx, crl, cert);
+  return result == kRemovedFromCrl && !IsCurrent(ctx, crl) ? 1 : result;
+}
+
+STACK_OF(X509_CRL)* LookUpInStore(X509_STORE_CTX* ctx, const X509_NAME* name) noexcept {
+  CrlStack crls(Builtin().lookup_crls(ctx, name));
+  try {
+    if (crls != nullptr) StoreContents::Of(X509_STORE_CTX_get0_store(ctx)).Adopt(crls.get());
+  } catch (...) {
+    FailForGood(ctx);
+  }
+  return crls.release();
+}
+
 int OnCheckRevocation(X509_STORE_CTX* ctx) noexcept {
   return Decide(
-      ctx, Hook::kCheckRevocation, [=] { return Builtin().check_revocation(ctx); }, nullptr);
+      ctx, Hook::kCheckRevocation, [=] { return CheckRevocation(ctx); }, nullptr);
 }
 
-int OnCheckCrl(X509_STORE_CTX* ctx, X509_CRL* crl) noexcept {
+int OnCheckCrl(X509_STORE_CTX* ctx, X509_CRL* given) noexcept {
+  // Should a delta be selected as the base after all, no hook or callback can accept it.
+  if (given == X509_STORE_CTX_get0_current_crl(ctx) && IsDelta(given)) {
+    X509_STORE_CTX_set_error(ctx, X509_V_ERR_UNABLE_TO_GET_CRL);
+    if (Verifier* verifier = Verifier::Of(ctx)) {
+      verifier->Fail(X509_V_ERR_UNABLE_TO_GET_CRL);
+      verifier->Conclude(ctx, false);
+    }
+    return 0;
+  }
+  X509_CRL* crl = DeltaGuard::Resolve(given);
   return Decide(
-      ctx, Hook::kCheckCrl, [=] { return Builtin().check_crl(ctx, crl); },
-      [=](Napi::Env env) { return Wrap(env, Share(crl)); });
+      ctx, Hook::kCheckCrl, [=] { return OutlineCheck::Run(ctx, crl); },
+      [=](Napi::Env env) { return ToHandle(env, crl); });
 }
 
-int OnCertCrl(X509_STORE_CTX* ctx, X509_CRL* crl, X509* cert) noexcept {
+int OnCertCrl(X509_STORE_CTX* ctx, X509_CRL* given, X509* cert) noexcept {
+  X509_CRL* crl = DeltaGuard::Resolve(given);
   return Decide(
-      ctx, Hook::kCertCrl, [=] { return Builtin().cert_crl(ctx, crl, cert); },
-      [=](Napi::Env env) { return Pair(Wrap(env, Share(crl)), ToDer(env, cert)); });
+      ctx, Hook::kCertCrl, [=] { return CertCrl(ctx, crl, cert); },
+      [=](Napi::Env env) { return Pair(ToHandle(env, crl), ToDer(env, cert)); });
 }
 
-STACK_OF(X509_CRL)* OnLookupCrls(const X509_STORE_CTX* ctx, const X509_NAME* name) noexcept {
+STACK_OF(X509_CRL)* OnLookupCrls(const X509_STORE_CTX* given, const X509_NAME* name) noexcept {
   // NOLINTNEXTLINE(cppcoreguidelines-pro-type-const-cast): only this hook's signature has const.
-  auto* mutable_ctx = const_cast<X509_STORE_CTX*>(ctx);
-  return LookUp<CrlStack>(mutable_ctx, name, Hook::kLookupCrls, Builtin().lookup_crls);
+  auto* ctx = const_cast<X509_STORE_CTX*>(given);
+  CrlStack crls(LookUp<CrlStack>(ctx, name, Hook::kLookupCrls, LookUpInStore));
+  DeltaGuard* guard = DeltaGuard::Current();
+  if (guard == nullptr || !HasDelta(crls.get())) return crls.release();
+  try {
+    return guard->Screen(ctx, crls.get()).release();
+  } catch (...) {
+    FailForGood(ctx);
+    return nullptr;
+  }
 }
 
 }  // namespace
