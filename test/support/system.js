@@ -1,11 +1,11 @@
 // Files, processes and warnings, each cleaned up when its test ends.
 import { execFile, spawnSync } from 'node:child_process';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { onTestFinished, vi } from 'vitest';
+import { onTestFinished, TestRunner, vi } from 'vitest';
 
 export const projectRoot = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -28,6 +28,7 @@ export const peerEnv = { ...process.env, LD_PRELOAD: '' };
 
 /** Runs a program to its end, whatever its exit code. */
 export function run(command, args, { input = '', ...options } = {}) {
+  needProgram(command);
   const env = { ...(command === process.execPath ? process.env : peerEnv), ...options.env };
   return new Promise((resolve) => {
     const child = execFile(
@@ -54,6 +55,7 @@ export function runScript(source, { flags = [], ...options } = {}) {
 }
 
 export function openssl(...args) {
+  needProgram('openssl');
   const { status, stdout, stderr } = spawnSync('openssl', args, { encoding: 'utf8', env: peerEnv });
   return { code: status, stdout, stderr, output: stdout + stderr };
 }
@@ -61,8 +63,16 @@ export function openssl(...args) {
 /** For `skipIf`. In CI nothing counts as missing, so a test that lacks something fails. */
 export const missing = (isPresent) => !isPresent && !process.env.CI;
 
-export const missingProgram = (command) =>
-  missing(spawnSync(command, ['--version']).error === undefined);
+export function missingProgram(command) {
+  const name = isWindows && !command.endsWith('.exe') ? `${command}.exe` : command;
+  const places = (process.env.PATH ?? '').split(path.delimiter);
+  return missing(places.some((place) => existsSync(path.resolve(place, name))));
+}
+
+/** Skips the running test if it lacks the program. */
+export function needProgram(command) {
+  if (missingProgram(command)) TestRunner.getCurrentTest()?.context.skip(`needs ${command}`);
+}
 
 /** The process warnings from now until the test ends, which are not printed. */
 export function captureWarnings() {
