@@ -61,12 +61,15 @@ if(MINGW)
     COMMAND_EXPAND_LISTS VERBATIM)
   target_link_options(${PROJECT_NAME} PRIVATE ${IMPORT_TABLE})
 elseif(APPLE)
-  target_link_options(${PROJECT_NAME} PRIVATE "LINKER:-undefined,dynamic_lookup")
+  target_link_options(
+    ${PROJECT_NAME} PRIVATE "LINKER:-undefined,dynamic_lookup"
+    "LINKER:-exported_symbol,_napi_register_module_v1"
+    "LINKER:-exported_symbol,_node_api_module_get_api_version_v1")
 elseif(UNIX)
   # `now` makes a runtime that lacks a symbol fail to load us, where it would crash on first use.
   target_link_options(
     ${PROJECT_NAME} PRIVATE "LINKER:-z,now" "LINKER:-z,relro" "LINKER:-z,nodelete"
-    "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/native/exports.map")
+    "LINKER:--version-script,${CMAKE_CURRENT_SOURCE_DIR}/native/exports.map")
 endif()
 
 if(SANITIZE)

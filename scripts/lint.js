@@ -1,10 +1,10 @@
 // Runs every linter and formatter. With --fix, only the formatters, which then rewrite the files.
-import { spawnSync } from 'node:child_process';
 import { availableParallelism } from 'node:os';
-import { binOf, compile, fail, nodeHeaders, run, runNode } from './tools.js';
+import { actionlint } from './conda.js';
+import { binOf, compile, fail, isInstalled, nodeHeaders, run, runNode } from './tools.js';
 
 function llvmTool(name) {
-  const found = [`${name}-16`, name].find((each) => spawnSync(each, ['--version']).status === 0);
+  const found = [`${name}-16`, name].find(isInstalled);
   return found ?? fail(`Linting needs ${name} 16. On Debian: apt-get install ${name}-16`);
 }
 
@@ -22,6 +22,7 @@ if (!fix) {
   runNode([binOf('typescript', 'tsc'), '--noEmit']);
   runNode([binOf('eslint'), '--max-warnings=0', '.']);
   run('shellcheck', ['.ci/run']);
+  run(actionlint(), []);
 
   const clangTidy = llvmTool('clang-tidy');
   // Clang cannot read GCC's precompiled headers.

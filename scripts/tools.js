@@ -1,6 +1,6 @@
 // What the build and check scripts share.
 import { spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -15,10 +15,13 @@ export function fail(message) {
 export function run(command, args, options = {}) {
   const result = spawnSync(command, args, { cwd: root, stdio: 'inherit', ...options });
   if (result.status !== 0) {
-    fail(`Failed: ${command} ${args.join(' ')}\n${result.error?.message ?? result.stderr ?? ''}`);
+    const why = result.error?.message ?? `${result.stdout ?? ''}${result.stderr ?? ''}`;
+    fail(`Failed: ${command} ${args.join(' ')}\n${why}`);
   }
   return result.stdout?.toString();
 }
+
+export const isInstalled = (command) => spawnSync(command, ['--version']).error === undefined;
 
 export function npm(args, options) {
   return run('npm', args, { shell: process.platform === 'win32', ...options });
@@ -42,43 +45,31 @@ function nodePrefix() {
 
 export const nodeHeaders = () => path.join(nodePrefix(), 'include', 'node');
 
+export const addonApiHeaders = path.join(root, 'node_modules', 'node-addon-api');
+
 /** Builds the addon with cmake-js, into `directory`. */
 export function compile(directory, args = [], command = 'build') {
-  const addonApi = path.join(root, 'node_modules', 'node-addon-api');
   runNode(
     [
       binOf('cmake-js'),
       command,
       '--log-level=warn',
       `--out=${directory}`,
-      `--CDNODE_ADDON_API_DIR=${addonApi}`,
+      `--CDNODE_ADDON_API_DIR=${addonApiHeaders}`,
       '--CDCMAKE_EXPORT_COMPILE_COMMANDS=ON',
       ...args,
     ],
-    // Without a node directory cmake-js would download headers.
-    { env: { ...process.env, npm_config_nodedir: nodePrefix() } },
+    // Without a node directory cmake-js downloads the headers, which on Windows are not installed.
+    existsSync(nodeHeaders()) ? { env: { ...process.env, npm_config_nodedir: nodePrefix() } } : {},
   );
 }
 
 /** Builds the addon and has prebuildify strip it and file it under prebuilds/. */
-export function prebuild(args = []) {
+export function prebuild() {
   const adapter = path.join(
     'scripts',
     `cmake-js-as-gyp.${process.platform === 'win32' ? 'cmd' : 'js'}`,
   );
   const libc = process.platform === 'linux' ? ['--tag-libc'] : [];
-  runNode([binOf('prebuildify'), '--napi', '--strip', ...libc, `--node-gyp=${adapter}`, ...args]);
-}
-
-/**
- * Installs a Node.js binary from the npm registry under .cache/, and returns its path. These builds
- * bundle OpenSSL, as most users' do; a distribution's build links a shared one.
- */
-export function installNode(version, arch = process.arch) {
-  const prefix = path.join(root, '.cache', `node-${version}-${arch}`);
-  const name = `node-linux-${arch}`;
-  // --force, because npm refuses a package for another processor.
-  const flags = ['--ignore-scripts', '--no-bin-links', '--force', '--loglevel=error'];
-  npm(['install', `--prefix=${prefix}`, ...flags, `${name}@${version}`]);
-  return path.join(prefix, 'node_modules', name, 'bin', 'node');
+  runNode([binOf('prebuildify'), '--napi', '--strip', ...libc, `--node-gyp=${adapter}`]);
 }
