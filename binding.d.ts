@@ -6,6 +6,7 @@ import type { ConstantsBinding } from './binding/constants.js';
 import type { CrlBinding } from './binding/crl.js';
 import type { OcspBinding } from './binding/ocsp.js';
 import type { ParamBinding } from './binding/param.js';
+import type { PathSearchBinding } from './binding/path-search.js';
 import type { SslBinding } from './binding/ssl.js';
 import type { StoreBinding } from './binding/store.js';
 import type { VerifyBinding } from './binding/verify.js';
@@ -16,6 +17,7 @@ export type * from './binding/crl.js';
 export type * from './binding/handles.js';
 export type * from './binding/ocsp.js';
 export type * from './binding/param.js';
+export type * from './binding/path-search.js';
 export type * from './binding/ssl.js';
 export type * from './binding/store.js';
 export type * from './binding/verify.js';
@@ -27,6 +29,7 @@ export interface Binding
     CrlBinding,
     OcspBinding,
     ParamBinding,
+    PathSearchBinding,
     SslBinding,
     StoreBinding,
     VerifyBinding {

@@ -38,6 +38,8 @@ export interface VerificationHooks {
   checkRevocation(frame: Frame): boolean | undefined;
   checkCrl(frame: Frame, crl: CrlHandle): boolean | undefined;
   certCrl(frame: Frame, crlAndCert: [CrlHandle, CertDer]): boolean | undefined;
+  /** The store's `verify` hook. */
+  verifyChain(frame: Frame): boolean | undefined;
   checkPolicy(frame: Frame): boolean | undefined;
   lookupCerts(frame: Frame, name: Buffer): CertHandle[] | undefined;
   lookupCrls(frame: Frame, name: Buffer): CrlHandle[] | undefined;
@@ -78,6 +80,11 @@ export interface VerifyBinding {
   frameSuspend(frame: Frame): void;
   /** Runs OpenSSL's own function for the step; the type of the result depends on the step. */
   frameCallBuiltin(frame: Frame): unknown;
+  /** Whether it is the innermost frame, and has neither a chain nor called OpenSSL's function. */
+  frameIsBeforeVerifying(frame: Frame): boolean;
   frameAddUntrusted(frame: Frame, certs: readonly CertHandle[]): void;
+  frameSetUntrusted(frame: Frame, certs: readonly CertHandle[]): void;
+  frameSetTrusted(frame: Frame, certs: readonly CertHandle[]): void;
+  frameSetVerifiedChain(frame: Frame, chain: readonly CertHandle[]): void;
   frameAddCrls(frame: Frame, crls: readonly CrlHandle[]): void;
 }

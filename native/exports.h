@@ -9,6 +9,7 @@ void ExportConnection(Napi::Object exports);
 void ExportConstants(Napi::Object exports);
 void ExportName(Napi::Object exports);
 void ExportOcsp(Napi::Object exports);
+void ExportPathSearch(Napi::Object exports);
 void ExportPem(Napi::Object exports);
 void ExportStoreContext(Napi::Object exports);
 void ExportVerify(Napi::Object exports);

@@ -12,13 +12,8 @@ function checkAll(callbacks: readonly unknown[]): void {
   for (const callback of callbacks) checkFunction('callback', callback);
 }
 
-/**
- * Runs verify callbacks in order, each with the verdict so far as its `preverifyOk`. Any of them can
- * waive an error. One that refuses what had passed has the last word.
- */
-export function composeVerify(...callbacks: readonly VerifyCallback[]): VerifyCallback {
-  checkAll(callbacks);
-  return configured(['composeVerify', ...callbacks], (preverifyOk, ctx) => {
+function inOrder(callbacks: readonly VerifyCallback[]): VerifyCallback {
+  return (preverifyOk, ctx) => {
     let verdict = preverifyOk;
     for (const callback of callbacks) {
       const answer = returnedBoolean('The verify callback', callback(verdict, ctx));
@@ -26,10 +21,27 @@ export function composeVerify(...callbacks: readonly VerifyCallback[]): VerifyCa
       verdict = answer;
     }
     return verdict;
-  });
+  };
 }
 
-/** Nests cert verify callbacks, the first outermost. One that ignores `next` must come last. */
+/**
+ * Runs verify callbacks in order, each with the verdict so far as its `preverifyOk`. Any of them can
+ * waive an error. One that refuses what had passed has the last word.
+ *
+ * @throws `ERR_INVALID_ARG_TYPE` for a callback that is no function.
+ */
+export function composeVerify(...callbacks: readonly VerifyCallback[]): VerifyCallback {
+  checkAll(callbacks);
+  const trials = callbacks.flatMap(({ trial }) => trial ?? []);
+  const trial = trials.length > 0 ? inOrder(trials) : undefined;
+  return configured(['composeVerify', ...callbacks], Object.assign(inOrder(callbacks), { trial }));
+}
+
+/**
+ * Nests cert verify callbacks, the first outermost. One that ignores `next` must come last.
+ *
+ * @throws `ERR_INVALID_ARG_TYPE` for a policy that is no function.
+ */
 export function composeCertVerify(
   ...policies: readonly ((ctx: StoreContext, next: () => boolean) => boolean)[]
 ): CertVerifyPolicy {

@@ -4,11 +4,13 @@ import { constants, readCertificates, type StoreContext, type VerifyCallback } f
 import { codedError } from '../base/errors.js';
 import { configured } from './configured.js';
 import { descendsFromLast } from './links.js';
+import { withoutSideEffects } from './trial.js';
 import { NO_ANCHOR_ERRORS } from './trust-errors.js';
 
 /** A certificate, a public key, or a `sha256/` hash as {@link publicKeyPin} gives it. */
 export type PinnedKey = X509Certificate | KeyObject | string | Uint8Array;
 
+/** The options of {@link pin}. */
 export interface PinOptions {
   /**
    * Unset or true, the chain must verify as usual and have a pinned key in it. False puts the pin in
@@ -33,7 +35,12 @@ function readPublicKey(pem: string): KeyObject {
   }
 }
 
-/** `sha256/` and the base64 digest of the SubjectPublicKeyInfo, as in RFC 7469. */
+/**
+ * `sha256/` and the base64 digest of the SubjectPublicKeyInfo, as in RFC 7469.
+ *
+ * @throws `ERR_INVALID_ARG_VALUE` for a private key, a bad hash or several certificates;
+ * `ERR_X509_NOT_FOUND` or `ERR_X509_MALFORMED` for what cannot be read.
+ */
 export function publicKeyPin(key: PinnedKey): string {
   if (key instanceof KeyObject) return pinOfKey(key);
   const text = typeof key === 'string' ? key : Buffer.isBuffer(key) ? key.toString('latin1') : '';
@@ -54,7 +61,12 @@ function refuse(ctx: StoreContext): false {
   return ctx.reject(constants.X509_V_ERR_APPLICATION_VERIFICATION, cause);
 }
 
-/** Refuses a peer that none of `keys` vouches for. No other callback can waive that refusal. */
+/**
+ * Refuses a peer that none of `keys` vouches for, with a cause whose code is `ERR_PIN_MISMATCH`. No
+ * other callback can waive that refusal. `searchPaths` looks for a path that has a pinned key.
+ *
+ * @throws `ERR_INVALID_ARG_VALUE` if there is no key, and as {@link publicKeyPin} does.
+ */
 export function pin(
   keys: PinnedKey | readonly PinnedKey[],
   options: PinOptions = {},
@@ -76,7 +88,10 @@ export function pin(
     return preverifyOk || (NO_ANCHOR_ERRORS.includes(ctx.error) && ctx.waive());
   };
   const check = checkBoolean('ca', ca) ? withCa : withoutCa;
-  return configured(['pin', pins, ca], (preverifyOk, ctx) =>
-    ctx.isCrlPath ? preverifyOk : check(preverifyOk, ctx),
+  return configured(
+    ['pin', pins, ca],
+    withoutSideEffects((preverifyOk, ctx) =>
+      ctx.isCrlPath ? preverifyOk : check(preverifyOk, ctx),
+    ),
   );
 }

@@ -5,6 +5,8 @@ import { configured } from './configured.js';
 /**
  * Reports each step to `listener`, with what `callback` decided. Without a callback, OpenSSL's
  * verdicts stand. `formatStep` makes a line of text of a step.
+ *
+ * @throws `ERR_INVALID_ARG_TYPE` unless both are functions.
  */
 export function trace(
   listener: (step: VerifyStep) => unknown,
@@ -12,7 +14,7 @@ export function trace(
 ): VerifyCallback {
   checkFunction('listener', listener);
   checkFunction('callback', callback);
-  return configured(['trace', callback], (preverifyOk, ctx) => {
+  const traced: VerifyCallback = (preverifyOk, ctx) => {
     const step = describeStep(preverifyOk, ctx);
     let accepted = false;
     try {
@@ -20,5 +22,6 @@ export function trace(
     } finally {
       listener({ ...step, accepted });
     }
-  });
+  };
+  return configured(['trace', callback], Object.assign(traced, { trial: callback.trial }));
 }

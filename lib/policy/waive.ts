@@ -1,7 +1,9 @@
 import { checkBoolean, checkOptions, invalidValue } from '../base/arguments.js';
 import { type Certs, constants, readCertificates, type VerifyCallback } from '../core.js';
 import { configured } from './configured.js';
+import { withoutSideEffects } from './trial.js';
 
+/** The options of {@link waive}. */
 export interface WaiveOptions {
   /** Waives only errors about these very certificates. Unset, about any. */
   only?: Certs;
@@ -20,7 +22,11 @@ function toErrorNumber(error: unknown): number {
   throw invalidValue('errors', 'X509_V_ERR_* numbers, or codes such as CERT_HAS_EXPIRED', error);
 }
 
-/** Accepts the given errors, named by number or by code, and leaves every other verdict alone. */
+/**
+ * Accepts the given errors, named by number or by code, and leaves every other verdict alone.
+ *
+ * @throws `ERR_INVALID_ARG_VALUE` for an unknown error or option.
+ */
 export function waive(
   errors: number | string | readonly (number | string)[],
   options: WaiveOptions = {},
@@ -32,10 +38,11 @@ export function waive(
   const chosen =
     'only' in options ? readCertificates(only as Certs).map((cert) => cert.fingerprint256) : null;
 
-  return configured(['waive', waived, chosen, keepError], (preverifyOk, ctx) => {
+  const callback: VerifyCallback = (preverifyOk, ctx) => {
     if (preverifyOk) return true;
     if (!waived.includes(ctx.error)) return false;
     if (chosen && !chosen.includes(ctx.currentCert?.fingerprint256 ?? '')) return false;
     return keepError || ctx.waive();
-  });
+  };
+  return configured(['waive', waived, chosen, keepError], withoutSideEffects(callback));
 }

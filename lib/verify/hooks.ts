@@ -36,6 +36,11 @@ export interface StoreHooks {
   checkCrl?(ctx: StoreContext, crl: Crl, builtin: () => boolean): boolean;
   /** Checks `cert` against a CRL; true means not revoked. */
   certCrl?(ctx: StoreContext, crl: Crl, cert: X509Certificate, builtin: () => boolean): boolean;
+  /**
+   * Checks the signatures and dates of the chain, and calls the verify callback for each certificate.
+   * **Neither is checked unless it calls `builtin`.**
+   */
+  verify?(ctx: StoreContext, builtin: () => boolean): boolean;
   /** Checks certificate policies, under `X509_V_FLAG_POLICY_CHECK`. */
   checkPolicy?(ctx: StoreContext, builtin: () => boolean): boolean;
   /** Finds trusted certificates by subject. OpenSSL asks under `X509_V_FLAG_PARTIAL_CHAIN`. */
@@ -57,6 +62,7 @@ export const HOOK_NAMES = [
   'getCrl',
   'checkCrl',
   'certCrl',
+  'verify',
   'checkPolicy',
   'lookupCerts',
   'lookupCrls',

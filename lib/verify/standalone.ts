@@ -78,7 +78,14 @@ function prepare(trust: Trust, certs: Certs, options: VerifyOptions): Job {
 }
 
 /** The caller may reuse its buffer and its parameters while a verification waits. */
-function copyRequest([leaf, hasTrust, untrusted, crls, param, purpose]: VerifyRequest): VerifyRequest {
+function copyRequest([
+  leaf,
+  hasTrust,
+  untrusted,
+  crls,
+  param,
+  purpose,
+]: VerifyRequest): VerifyRequest {
   const ownParam = param === null ? null : native.paramCreate();
   if (param !== null && ownParam !== null) native.paramMerge(ownParam, param);
   return [Buffer.from(leaf), hasTrust, untrusted, crls, ownParam, purpose];
@@ -91,7 +98,14 @@ function explain(error: unknown, leaf: Block): unknown {
 
 /** One run on this thread. It throws what a callback threw. */
 function attempt(trust: Trust, job: Job, host: Host): [VerifyOutcome, Verification] {
-  const verification = new Verification(job.callback, job.certVerifyCallback, job.hooks, host);
+  const { callback, certVerifyCallback, hooks } = job;
+  const verification = new Verification(
+    callback,
+    certVerifyCallback,
+    hooks,
+    host,
+    trust.directories,
+  );
   let outcome: VerifyOutcome;
   try {
     outcome = native.verify(trust.handle, job.request, verification.hookMask ? verification : null);

@@ -1,6 +1,6 @@
 import type { X509Certificate } from 'node:crypto';
 import type { Frame } from '../../binding.js';
-import { checkCallback, checkCount } from '../base/arguments.js';
+import { checkCallback, checkCount, checkInteger } from '../base/arguments.js';
 import { constants, verifyErrorCode, verifyErrorString } from '../base/constants.js';
 import { invalidState } from '../base/errors.js';
 import type { Forward } from '../base/forward.js';
@@ -9,7 +9,7 @@ import { native } from '../base/native.js';
 import { toCertificate, toCertificateOrNull } from '../x509/certificate.js';
 import { type Crl, type Crls, readCrlHandles, toCrl } from '../x509/crl.js';
 import { newParamState, toParam, type VerifyParam } from './param.js';
-import { type Certs, readChain } from '../x509/read.js';
+import { type Certs, parseCert, readBlocks, readChain, WANT_CERTS } from '../x509/read.js';
 
 /**
  * Called for each error, and for each certificate that passes. Only `true` goes on; on an error it
@@ -27,8 +27,11 @@ export interface VerifyCallback {
 /** Replaces the whole procedure. Nothing is checked unless it calls `ctx.verifyCert()`. */
 export type CertVerifyCallback = (ctx: StoreContext) => boolean;
 
-/** Gives CRLs for one certificate alone. `stored` is what the store and its hooks have for it. */
-export type CrlSource = (cert: X509Certificate, stored: readonly Crl[]) => Crls;
+/**
+ * Gives CRLs for one certificate alone. `stored` is what the store and its hooks have for it. `ctx`
+ * has the chain that it is in, which may be a CRL signer's, or a path that is only being tried.
+ */
+export type CrlSource = (cert: X509Certificate, stored: readonly Crl[], ctx: StoreContext) => Crls;
 
 /** Policies as object identifiers. */
 export interface PolicyTree {
@@ -53,6 +56,8 @@ export interface Lender {
   readonly standingError: number;
   verifyCallback: VerifyCallback | null;
   readonly crlSources: CrlSource[];
+  maxPaths: number;
+  verifyCert(frame: Frame): boolean;
   isRejected: boolean;
   reason: ErrorOptions | undefined;
 }
@@ -85,6 +90,12 @@ function certVerifyLoanOf(self: StoreContext, method: string): Loan {
   const loan = loanOf(self);
   if (loan.role === 'cert verify') return loan;
   throw invalidState(`${method}() belongs in a cert verify callback`);
+}
+
+function unstartedLoanOf(self: StoreContext, method: string): Loan {
+  const loan = certVerifyLoanOf(self, method);
+  if (native.frameIsBeforeVerifying(loan.frame)) return loan;
+  throw invalidState(`${method}() comes too late once the chain is being verified`);
 }
 
 /**
@@ -251,7 +262,11 @@ export class StoreContext {
     return false;
   }
 
-  /** Offers more certificates for building the chain. Call it before {@link verifyCert}. */
+  /**
+   * Offers more certificates for building the chain.
+   *
+   * @throws `ERR_INVALID_STATE` except in a cert verify callback, before {@link verifyCert}.
+   */
   addUntrusted(certs: Certs): this {
     const { frame } = certVerifyLoanOf(this, 'addUntrusted');
     native.frameAddUntrusted(frame, readChain(certs, 'certs'));
@@ -259,9 +274,48 @@ export class StoreContext {
   }
 
   /**
-   * Offers more CRLs, which count only under `X509_V_FLAG_CRL_CHECK`. Call it before verifying. As in
-   * C they are preferred to the store's. A function is asked about each certificate instead, and
-   * OpenSSL takes the best of its CRLs and the store's.
+   * Replaces the certificates for building the chain (`X509_STORE_CTX_set0_untrusted`).
+   *
+   * @throws `ERR_INVALID_STATE` except in a cert verify callback, before {@link verifyCert}.
+   */
+  setUntrusted(certs: Certs): this {
+    const { frame } = certVerifyLoanOf(this, 'setUntrusted');
+    native.frameSetUntrusted(frame, readChain(certs, 'certs'));
+    return this;
+  }
+
+  /**
+   * Trusts `certs` alone in this verification, in the place of the store's certificates and of its
+   * `getIssuer` and `lookupCerts` hooks (`X509_STORE_CTX_set0_trusted_stack`). CRLs still come from
+   * the store, and so does the anchor of a separate CRL signer.
+   *
+   * @throws `ERR_INVALID_STATE` except in a cert verify callback, before {@link verifyCert}.
+   */
+  setTrusted(certs: Certs): this {
+    const { frame } = certVerifyLoanOf(this, 'setTrusted');
+    native.frameSetTrusted(frame, readBlocks(certs, 'certs', WANT_CERTS).map(parseCert));
+    return this;
+  }
+
+  /**
+   * For a cert verify callback that has verified the chain by other means, and so does not call
+   * {@link verifyCert}: records it, unchecked, as the chain of the result or the `verifiedChain`.
+   *
+   * @throws `ERR_INVALID_ARG_VALUE` unless it starts with {@link cert}, and `ERR_INVALID_STATE`
+   * outside a cert verify callback or if there is a chain already.
+   */
+  setVerifiedChain(chain: Certs): this {
+    const { frame } = certVerifyLoanOf(this, 'setVerifiedChain');
+    native.frameSetVerifiedChain(frame, readChain(chain, 'chain'));
+    return this;
+  }
+
+  /**
+   * Offers more CRLs, which count only under `X509_V_FLAG_CRL_CHECK`. As in C they are preferred to
+   * the store's. A function is asked about each certificate instead, and OpenSSL takes the best of
+   * its CRLs and the store's.
+   *
+   * @throws `ERR_INVALID_STATE` except in a cert verify callback, before {@link verifyCert}.
    */
   addCrls(crls: Crls | CrlSource): this {
     const { frame, lender } = certVerifyLoanOf(this, 'addCrls');
@@ -271,12 +325,25 @@ export class StoreContext {
   }
 
   /**
-   * Runs the built-in procedure, with the verify callback, once.
+   * Lets {@link verifyCert} try up to `count` paths, from 1 to 1024; see `searchPaths`. Unset, it
+   * tries one, as OpenSSL does.
    *
+   * @throws `ERR_INVALID_STATE` except in a cert verify callback, before {@link verifyCert}.
+   */
+  setMaxPaths(count: number): this {
+    const { lender } = unstartedLoanOf(this, 'setMaxPaths');
+    lender.maxPaths = checkInteger('count', count, 1, 1024);
+    return this;
+  }
+
+  /**
+   * Runs the built-in procedure, with the verify callback.
+   *
+   * @throws `ERR_INVALID_STATE` outside a cert verify callback, and the second time.
    * @see {@link https://docs.openssl.org/3.0/man3/X509_verify_cert/ X509_verify_cert}
    */
   verifyCert(): boolean {
-    const { frame, lender } = certVerifyLoanOf(this, 'verifyCert');
-    return native.frameCallBuiltin(frame) === true && !lender.isSuspended;
+    const { frame, lender } = unstartedLoanOf(this, 'verifyCert');
+    return lender.verifyCert(frame);
   }
 }

@@ -16,6 +16,7 @@ import { toCertificate } from '../x509/certificate.js';
 import { type Crl, readCrlHandles, toCrl } from '../x509/crl.js';
 import { HOOK_NAMES, type StoreHooks } from './hooks.js';
 import { parseCert, readBlocks, WANT_CERTS } from '../x509/read.js';
+import { choosePath, type Searcher } from './path-search.js';
 import { isTracing, observeStep, publishStep } from './step.js';
 import {
   type CertVerifyCallback,
@@ -42,14 +43,15 @@ const suspendedData = new WeakMap<Host, Map<unknown, unknown>>();
 
 const POLICY_NOTIFICATION = 2;
 
+function hookBitOf(name: keyof StoreHooks): number {
+  // OpenSSL 3.0 cannot accept a CRL from its get_crl hook, so getCrl rides on the lookup.
+  if (name === 'getCrl') return native.hookBits.lookupCrls;
+  return native.hookBits[name === 'verify' ? 'verifyChain' : name];
+}
+
 function hookMaskOf(hooks: StoreHooks | null): number {
   if (hooks === null) return 0;
-  // OpenSSL 3.0 cannot accept a CRL from its get_crl hook, so getCrl rides on the lookup.
-  const names = HOOK_NAMES.filter((name) => name in hooks);
-  return names.reduce(
-    (mask, name) => mask | native.hookBits[name === 'getCrl' ? 'lookupCrls' : name],
-    0,
-  );
+  return HOOK_NAMES.reduce((mask, name) => (name in hooks ? mask | hookBitOf(name) : mask), 0);
 }
 
 /** OpenSSL's own function for a step. It runs once, however often a hook asks. */
@@ -65,8 +67,10 @@ function checkFound(hook: string, found: unknown): unknown {
   return found ?? [];
 }
 
-export class Verification implements VerificationListener, Lender {
-  readonly hookMask: number;
+export class Verification implements VerificationListener, Lender, Searcher {
+  hookMask: number;
+  readonly directories: readonly string[];
+  maxPaths = 1;
   verifyCallback: VerifyCallback | null;
   standingError = constants.X509_V_OK;
   readonly crlSources: CrlSource[] = [];
@@ -76,10 +80,12 @@ export class Verification implements VerificationListener, Lender {
   /** The first thing that a callback threw. */
   thrown: { readonly cause: unknown } | undefined;
 
-  readonly #hooks: StoreHooks;
+  readonly #hooks: StoreHooks | null;
   readonly #certVerifyCallback: CertVerifyCallback | null;
   readonly #host: Host;
-  readonly #isTracing = isTracing();
+  #isTracing = isTracing();
+  /** For a trial, the verification whose path is being chosen. */
+  #parent: Verification | undefined;
   #runningCallbacks = 0;
   #data: Map<unknown, unknown> | undefined;
 
@@ -88,10 +94,12 @@ export class Verification implements VerificationListener, Lender {
     certVerifyCallback: CertVerifyCallback | null,
     hooks: StoreHooks | null,
     host: Host,
+    directories: readonly string[] = [],
   ) {
+    this.directories = directories;
     this.verifyCallback = verifyCallback;
     this.#certVerifyCallback = certVerifyCallback;
-    this.#hooks = hooks ?? {};
+    this.#hooks = hooks;
     this.#host = host;
     this.#data = suspendedData.get(host);
     if (this.#data) suspendedData.delete(host);
@@ -116,11 +124,33 @@ export class Verification implements VerificationListener, Lender {
   }
 
   get data(): Map<unknown, unknown> {
-    return (this.#data ??= new Map<unknown, unknown>());
+    return this.#parent?.data ?? (this.#data ??= new Map<unknown, unknown>());
   }
 
   get canRetry(): boolean {
     return this.#host.ssl?.canRetryVerify ?? this.#host.retryAfter !== undefined;
+  }
+
+  get isSettled(): boolean {
+    return this.thrown !== undefined || this.isRejected || this.isSuspended;
+  }
+
+  verifyCert(frame: Frame): boolean {
+    if (this.maxPaths > 1 && !this.isSettled) {
+      choosePath(frame, this, this.maxPaths);
+      if (this.thrown) this.#fail(frame, this.thrown.cause);
+      if (this.isSettled) return false;
+    }
+    return native.frameCallBuiltin(frame) === true && !this.isSuspended;
+  }
+
+  newTrial(callback: VerifyCallback): Verification {
+    const trial = new Verification(callback, null, this.#hooks, this.#host);
+    trial.#parent = this;
+    trial.#isTracing = false;
+    trial.crlSources.push(...this.crlSources);
+    if (this.crlSources.length > 0) trial.hookMask |= native.hookBits.lookupCrls;
+    return trial;
   }
 
   retry(frame: Frame, until: PromiseLike<unknown>): void {
@@ -167,20 +197,20 @@ export class Verification implements VerificationListener, Lender {
   getIssuer(frame: Frame, cert: CertDer): CertHandle[] | undefined {
     return this.#findCerts(frame, 'getIssuer', (ctx, adopt) => {
       const builtin = builtinOf(frame, (found: CertHandle | null) => found && adopt(found));
-      return this.#hooks.getIssuer?.(ctx, toCertificate(cert), builtin);
+      return this.#hooks?.getIssuer?.(ctx, toCertificate(cert), builtin);
     });
   }
 
   lookupCerts(frame: Frame, subject: Buffer): CertHandle[] | undefined {
     return this.#findCerts(frame, 'lookupCerts', (ctx, adopt) => {
       const builtin = builtinOf(frame, (found: CertHandle[]) => found.map(adopt));
-      return this.#hooks.lookupCerts?.(ctx, native.nameText(subject, 'RFC2253'), builtin);
+      return this.#hooks?.lookupCerts?.(ctx, native.nameText(subject, 'RFC2253'), builtin);
     });
   }
 
   lookupCrls(frame: Frame, issuer: Buffer): CrlHandle[] | undefined {
     return this.#call(frame, 'step', (ctx) => {
-      const hooks = this.#hooks;
+      const hooks = this.#hooks ?? {};
       const read = (hook: string, found: unknown): CrlHandle[] =>
         readCrlHandles(checkFound(hook, found), `The result of ${hook}`);
       const fromStore = builtinOf(frame, (found: CrlHandle[]) => found.map(toCrl));
@@ -193,7 +223,7 @@ export class Verification implements VerificationListener, Lender {
       if (cert === null) return read('lookupCrls', lookUp());
       const stored = read('getCrl', hooks.getCrl ? hooks.getCrl(ctx, cert, lookUp) : lookUp());
       const offered = this.crlSources.flatMap((source) =>
-        read('The source of CRLs', source(cert, stored.map(toCrl))),
+        read('The source of CRLs', source(cert, stored.map(toCrl), ctx)),
       );
       return [...stored, ...offered];
     });
@@ -201,37 +231,41 @@ export class Verification implements VerificationListener, Lender {
 
   checkIssued(frame: Frame, [cert, issuer]: [CertDer, CertDer]): boolean | undefined {
     return this.#check(frame, 'checkIssued', (ctx, builtin) =>
-      this.#hooks.checkIssued?.(ctx, toCertificate(cert), toCertificate(issuer), builtin),
+      this.#hooks?.checkIssued?.(ctx, toCertificate(cert), toCertificate(issuer), builtin),
     );
   }
 
   checkRevocation(frame: Frame): boolean | undefined {
     return this.#check(frame, 'checkRevocation', (ctx, builtin) =>
-      this.#hooks.checkRevocation?.(ctx, builtin),
+      this.#hooks?.checkRevocation?.(ctx, builtin),
     );
   }
 
   checkCrl(frame: Frame, crl: CrlHandle): boolean | undefined {
     return this.#check(frame, 'checkCrl', (ctx, builtin) =>
-      this.#hooks.checkCrl?.(ctx, toCrl(crl), builtin),
+      this.#hooks?.checkCrl?.(ctx, toCrl(crl), builtin),
     );
   }
 
   certCrl(frame: Frame, [crl, cert]: [CrlHandle, CertDer]): boolean | undefined {
     return this.#check(frame, 'certCrl', (ctx, builtin) =>
-      this.#hooks.certCrl?.(ctx, toCrl(crl), toCertificate(cert), builtin),
+      this.#hooks?.certCrl?.(ctx, toCrl(crl), toCertificate(cert), builtin),
     );
+  }
+
+  verifyChain(frame: Frame): boolean | undefined {
+    return this.#check(frame, 'verify', (ctx, builtin) => this.#hooks?.verify?.(ctx, builtin));
   }
 
   checkPolicy(frame: Frame): boolean | undefined {
     return this.#check(frame, 'checkPolicy', (ctx, builtin) =>
-      this.#hooks.checkPolicy?.(ctx, builtin),
+      this.#hooks?.checkPolicy?.(ctx, builtin),
     );
   }
 
   cleanup(frame: Frame): void {
     this.#call(frame, 'step', (ctx) => {
-      const result: unknown = this.#hooks.cleanup?.(ctx, () => undefined);
+      const result: unknown = this.#hooks?.cleanup?.(ctx, () => undefined);
       if (isThenable(result)) throw invalidReturn('cleanup', 'nothing', result);
     });
   }
@@ -252,6 +286,8 @@ export class Verification implements VerificationListener, Lender {
   #fail(frame: Frame, cause: unknown): void {
     this.thrown ??= { cause };
     this.reason ??= this.thrown;
+    // A refusal in a trial is about that path alone, but a throw is not.
+    if (this.#parent) this.#parent.thrown ??= this.thrown;
     native.frameFail(frame, constants.X509_V_ERR_APPLICATION_VERIFICATION);
   }
 

@@ -24,8 +24,10 @@ Frame* Frame::Find(int64_t id) {
   Throw("ERR_INVALID_STATE", "A StoreContext is valid only until its callback returns");
 }
 
+bool Frame::CanCallBuiltin() const noexcept { return this == innermost && builtin_ != nullptr; }
+
 Napi::Value Frame::CallBuiltin(Napi::Env env) {
-  if (this != innermost || !builtin_) {
+  if (!CanCallBuiltin()) {
     Throw("ERR_INVALID_STATE",
           "OpenSSL's own function can be called once, from the callback that was given it");
   }

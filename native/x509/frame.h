@@ -28,6 +28,7 @@ class Frame : Pinned {
 
   // Runs once, and only from the innermost frame: none of OpenSSL's steps can be re-entered.
   Napi::Value CallBuiltin(Napi::Env env);
+  [[nodiscard]] bool CanCallBuiltin() const noexcept;
 
  private:
   int64_t id_;

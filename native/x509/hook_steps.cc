@@ -9,8 +9,9 @@ Builtins ReadBuiltins() {
   Check(X509_STORE_CTX_init(ctx, nullptr, nullptr, nullptr) == 1, "X509_STORE_CTX_init");
   return {X509_STORE_CTX_get_get_issuer(ctx),       X509_STORE_CTX_get_check_issued(ctx),
           X509_STORE_CTX_get_check_revocation(ctx), X509_STORE_CTX_get_check_crl(ctx),
-          X509_STORE_CTX_get_cert_crl(ctx),         X509_STORE_CTX_get_check_policy(ctx),
-          X509_STORE_CTX_get_lookup_certs(ctx),     X509_STORE_CTX_get_lookup_crls(ctx)};
+          X509_STORE_CTX_get_cert_crl(ctx),         X509_STORE_CTX_get_verify(ctx),
+          X509_STORE_CTX_get_check_policy(ctx),     X509_STORE_CTX_get_lookup_certs(ctx),
+          X509_STORE_CTX_get_lookup_crls(ctx)};
 }
 
 }  // namespace

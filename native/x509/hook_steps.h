@@ -16,6 +16,7 @@ struct Builtins {
   X509_STORE_CTX_check_revocation_fn check_revocation;
   X509_STORE_CTX_check_crl_fn check_crl;
   X509_STORE_CTX_cert_crl_fn cert_crl;
+  X509_STORE_CTX_verify_fn verify;
   X509_STORE_CTX_check_policy_fn check_policy;
   X509_STORE_CTX_lookup_certs_fn lookup_certs;
   X509_STORE_CTX_lookup_crls_fn lookup_crls;

@@ -10,7 +10,13 @@
 namespace openssl_verify {
 namespace {
 
+bool IsOnPath(X509_STORE_CTX* ctx, X509* cert, X509* issuer) noexcept {
+  const Verifier* verifier = Verifier::Of(ctx);
+  return verifier == nullptr || verifier->IsOnPath(ctx, cert, issuer);
+}
+
 int OnCheckIssued(X509_STORE_CTX* ctx, X509* cert, X509* issuer) noexcept {
+  if (!IsOnPath(ctx, cert, issuer)) return 0;
   const auto step = [=] { return Builtin().check_issued(ctx, cert, issuer); };
   Verifier* verifier = Listening(ctx, Hook::kCheckIssued);
   if (verifier == nullptr) return step();
@@ -44,28 +50,26 @@ int FindIssuer(X509** issuer, X509_STORE_CTX* ctx, X509* cert) {
 // CAs that have changed their key share a name, so a hook that looks up by name finds several.
 X509* ChooseIssuer(X509_STORE_CTX* ctx, X509* cert, const STACK_OF(X509)* candidates) {
   const int count = sk_X509_num(candidates);
-  for (int index = 0; count > 1 && index < count; index++) {
+  for (int index = 0; index < count; index++) {
     X509* candidate = sk_X509_value(candidates, index);
-    if (OnCheckIssued(ctx, cert, candidate) != 0) return candidate;
+    if (count == 1 ? IsOnPath(ctx, cert, candidate) : OnCheckIssued(ctx, cert, candidate) != 0) {
+      return candidate;
+    }
   }
-  return count == 1 ? sk_X509_value(candidates, 0) : nullptr;
+  return nullptr;
 }
 
 int OnGetIssuer(X509** issuer, X509_STORE_CTX* ctx, X509* cert) noexcept {
-  Verifier* verifier = Listening(ctx, Hook::kGetIssuer);
-  if (verifier == nullptr) return FindIssuer(issuer, ctx, cert);
-  const STACK_OF(X509)* candidates = nullptr;
-  verifier->Ask(
-      ctx, Hook::kGetIssuer, [=](Napi::Env env) { return ToDer(env, cert); },
-      [=](Napi::Env env) {
-        X509* found = nullptr;
-        const int status = FindIssuer(&found, ctx, cert);
-        Check(status >= 0, "X509_STORE_CTX_get1_issuer");
-        return Wrap(env, CertPtr(status > 0 ? found : nullptr));
-      },
-      [&](Napi::Value answer) { candidates = verifier->Keep(From<CertStack>(answer)); });
-  *issuer = Share(ChooseIssuer(ctx, cert, candidates)).release();
+  if (Listening(ctx, Hook::kGetIssuer) == nullptr) return FindIssuer(issuer, ctx, cert);
+  *issuer = Share(ChooseIssuer(ctx, cert, AskForIssuers(ctx, cert))).release();
   return static_cast<int>(*issuer != nullptr);
+}
+
+int OnVerifyChain(X509_STORE_CTX* ctx) noexcept {
+  Verifier* verifier = Verifier::Of(ctx);
+  if (verifier == nullptr) return Builtin().verify(ctx);
+  return Decide(
+      ctx, Hook::kVerifyChain, [=] { return verifier->signature_check().Run(ctx); }, nullptr);
 }
 
 int OnCheckPolicy(X509_STORE_CTX* ctx) noexcept {
@@ -86,12 +90,29 @@ int OnCleanup(X509_STORE_CTX* ctx) noexcept {
 
 }  // namespace
 
+const STACK_OF(X509)* AskForIssuers(X509_STORE_CTX* ctx, X509* cert) noexcept {
+  Verifier* verifier = Listening(ctx, Hook::kGetIssuer);
+  if (verifier == nullptr) return nullptr;
+  const STACK_OF(X509)* candidates = nullptr;
+  verifier->Ask(
+      ctx, Hook::kGetIssuer, [=](Napi::Env env) { return ToDer(env, cert); },
+      [=](Napi::Env env) {
+        X509* found = nullptr;
+        const int status = FindIssuer(&found, ctx, cert);
+        Check(status >= 0, "X509_STORE_CTX_get1_issuer");
+        return Wrap(env, CertPtr(status > 0 ? found : nullptr));
+      },
+      [&](Napi::Value answer) { candidates = verifier->Keep(From<CertStack>(answer)); });
+  return candidates;
+}
+
 int OnVerify(int ok, X509_STORE_CTX* ctx) noexcept {
   Verifier* verifier = Verifier::Of(ctx);
   if (verifier == nullptr) {
     X509_STORE_CTX_set_error(ctx, X509_V_ERR_OUT_OF_MEM);
     return 0;
   }
+  verifier->Observe(ok, ctx);
   bool accepted = ok != 0;
   if (verifier->Listens(Hook::kVerify)) {
     accepted = verifier->AskBoolean(
@@ -117,6 +138,7 @@ void InstallHooks(X509_STORE* store) {
   Builtin();
   X509_STORE_set_get_issuer(store, OnGetIssuer);
   X509_STORE_set_check_issued(store, OnCheckIssued);
+  X509_STORE_set_verify(store, OnVerifyChain);
   X509_STORE_set_check_policy(store, OnCheckPolicy);
   X509_STORE_set_lookup_certs(store, OnLookupCerts);
   InstallCrlHooks(store);

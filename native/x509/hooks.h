@@ -11,6 +11,9 @@ int OnCertVerify(X509_STORE_CTX* ctx, void* unused) noexcept;
 // X509_verify_cert, or the cert verify callback that stands in its place.
 int VerifyCert(X509_STORE_CTX* ctx) noexcept;
 
+// What the getIssuer hook gives for `cert`, which lasts as long as `ctx`. Null without that hook.
+const STACK_OF(X509)* AskForIssuers(X509_STORE_CTX* ctx, X509* cert) noexcept;
+
 // Every store of ours has all hooks. Each falls back on OpenSSL's function unless JavaScript
 // listens.
 void InstallHooks(X509_STORE* store);

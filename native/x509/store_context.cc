@@ -21,6 +21,10 @@ Napi::Value CurrentCrl(Napi::Env env, Frame* frame) {
   return ToHandle(env, X509_STORE_CTX_get0_current_crl(frame->ctx()));
 }
 
+Napi::Value CurrentIssuer(Napi::Env env, Frame* frame) {
+  return ToDer(env, frame->verifier()->signature_check().CurrentIssuer(frame->ctx()));
+}
+
 bool IsCrlPath(Napi::Env /*env*/, Frame* frame) {
   return X509_STORE_CTX_get0_parent_ctx(frame->ctx()) != nullptr;
 }
@@ -46,20 +50,42 @@ void Suspend(Napi::Env /*env*/, Frame* frame) { frame->verifier()->Suspend(); }
 
 Napi::Value CallBuiltin(Napi::Env env, Frame* frame) { return frame->CallBuiltin(env); }
 
-X509_STORE_CTX* NotStarted(Frame* frame) {
-  if (X509_STORE_CTX_get0_chain(frame->ctx()) != nullptr) {
+bool IsBeforeVerifying(Napi::Env /*env*/, Frame* frame) {
+  // The chain alone would not tell: OpenSSL hides it while it looks for an issuer.
+  return frame->CanCallBuiltin() && X509_STORE_CTX_get0_chain(frame->ctx()) == nullptr;
+}
+
+X509_STORE_CTX* NotStarted(Napi::Env env, Frame* frame) {
+  if (!IsBeforeVerifying(env, frame)) {
     Throw("ERR_INVALID_STATE",
-          "Certificates and CRLs can be added only in a cert verify callback, before verifyCert()");
+          "Certificates and CRLs can be given only in a cert verify callback, before verifyCert()");
   }
   return frame->ctx();
 }
 
-void AddUntrusted(Napi::Env /*env*/, Frame* frame, CertStack certs) {
-  frame->verifier()->AddUntrusted(NotStarted(frame), std::move(certs));
+void AddUntrusted(Napi::Env env, Frame* frame, CertStack certs) {
+  frame->verifier()->AddUntrusted(NotStarted(env, frame), std::move(certs));
 }
 
-void AddCrls(Napi::Env /*env*/, Frame* frame, CrlStack crls) {
-  frame->verifier()->AddCrls(NotStarted(frame), std::move(crls));
+void SetUntrusted(Napi::Env env, Frame* frame, CertStack certs) {
+  X509_STORE_CTX_set0_untrusted(NotStarted(env, frame), frame->verifier()->Keep(std::move(certs)));
+}
+
+void SetTrusted(Napi::Env env, Frame* frame, CertStack certs) {
+  frame->verifier()->SetTrusted(NotStarted(env, frame), std::move(certs));
+}
+
+void SetVerifiedChain(Napi::Env env, Frame* frame, CertStack chain) {
+  X509_STORE_CTX* ctx = NotStarted(env, frame);
+  if (sk_X509_num(chain.get()) < 1 ||
+      X509_cmp(sk_X509_value(chain.get(), 0), X509_STORE_CTX_get0_cert(ctx)) != 0) {
+    Throw("ERR_INVALID_ARG_VALUE", "The chain must start with the certificate being verified");
+  }
+  X509_STORE_CTX_set0_verified_chain(ctx, chain.release());
+}
+
+void AddCrls(Napi::Env env, Frame* frame, CrlStack crls) {
+  frame->verifier()->AddCrls(NotStarted(env, frame), std::move(crls));
 }
 
 Napi::Value ToOids(Napi::Env env, const STACK_OF(X509_POLICY_NODE)* nodes) {
@@ -100,7 +126,7 @@ void ExportStoreContext(Napi::Object exports) {
   Export(exports, "frameNumUntrusted", GetNumber<X509_STORE_CTX_get_num_untrusted>);
   Export(exports, "frameCert", GetDer<X509_STORE_CTX_get0_cert>);
   Export(exports, "frameCurrentCert", GetDer<X509_STORE_CTX_get_current_cert>);
-  Export(exports, "frameCurrentIssuer", GetDer<X509_STORE_CTX_get0_current_issuer>);
+  Export(exports, "frameCurrentIssuer", CurrentIssuer);
   Export(exports, "frameChain", GetDer<X509_STORE_CTX_get0_chain>);
   Export(exports, "frameUntrusted", GetDer<X509_STORE_CTX_get0_untrusted>);
   Export(exports, "frameCurrentCrl", CurrentCrl);
@@ -110,8 +136,12 @@ void ExportStoreContext(Napi::Object exports) {
   Export(exports, "frameSetErrorDepth", SetErrorDepth);
   Export(exports, "frameFail", Fail);
   Export(exports, "frameSuspend", Suspend);
+  Export(exports, "frameIsBeforeVerifying", IsBeforeVerifying);
   Export(exports, "frameCallBuiltin", CallBuiltin);
   Export(exports, "frameAddUntrusted", AddUntrusted);
+  Export(exports, "frameSetUntrusted", SetUntrusted);
+  Export(exports, "frameSetTrusted", SetTrusted);
+  Export(exports, "frameSetVerifiedChain", SetVerifiedChain);
   Export(exports, "frameAddCrls", AddCrls);
 }
 

@@ -144,4 +144,42 @@ void Verifier::AddCrls(X509_STORE_CTX* ctx, CrlStack crls) {
   }
 }
 
+void Verifier::SetTrusted(X509_STORE_CTX* ctx, CertStack certs) {
+  trusted_ = Keep(std::move(certs));
+  X509_STORE_CTX_set0_trusted_stack(ctx, trusted_);
+}
+
+void Verifier::Inherit(X509_STORE_CTX* ctx, const Verifier& model) {
+  if (model.trusted_ != nullptr) {
+    SetTrusted(ctx, Checked(Share(model.trusted_), "X509_chain_up_ref"));
+  }
+  if (sk_X509_CRL_num(model.crls()) <= 0) return;
+  CrlStack crls(Checked(sk_X509_CRL_new_null(), "sk_X509_CRL_new_null"));
+  for (int index = 0; index < sk_X509_CRL_num(model.crls()); index++) {
+    CrlPtr crl = Checked(Share(sk_X509_CRL_value(model.crls(), index)), "X509_CRL_up_ref");
+    Check(sk_X509_CRL_push(crls.get(), crl.get()) > 0, "sk_X509_CRL_push");
+    std::ignore = crl.release();
+  }
+  AddCrls(ctx, std::move(crls));
+}
+
+bool Verifier::IsOnPath(X509_STORE_CTX* ctx, X509* cert, X509* issuer) const noexcept {
+  // A CRL's signer has a chain of its own.
+  if (X509_STORE_CTX_get0_parent_ctx(ctx) != nullptr) return true;
+  for (int depth = 0; depth < sk_X509_num(path_.get()); depth++) {
+    if (X509_cmp(cert, sk_X509_value(path_.get(), depth)) != 0) continue;
+    if (depth + 1 < sk_X509_num(path_.get())) {
+      return X509_cmp(issuer, sk_X509_value(path_.get(), depth + 1)) == 0;
+    }
+    // OpenSSL looks a self-signed certificate up as its own issuer, and must not find a namesake.
+    return X509_self_signed(cert, 0) != 1 || X509_cmp(issuer, cert) == 0;
+  }
+  return true;
+}
+
+void Verifier::Observe(int ok, X509_STORE_CTX* ctx) noexcept {
+  has_seen_error_ = has_seen_error_ || ok == 0;
+  signature_check_.Observe(ok, ctx);
+}
+
 }  // namespace openssl_verify

@@ -7,6 +7,7 @@
 
 #include "napi/js.h"
 #include "x509/frame.h"
+#include "x509/signature_check.h"
 
 namespace openssl_verify {
 
@@ -21,6 +22,7 @@ enum class Hook : uint8_t {
   kCheckRevocation,
   kCheckCrl,
   kCertCrl,
+  kVerifyChain,
   kCheckPolicy,
   kLookupCerts,
   kLookupCrls,
@@ -28,7 +30,7 @@ enum class Hook : uint8_t {
 };
 inline constexpr std::array kHookNames = {
     "verify",  "certVerify",  "getIssuer",   "checkIssued", "checkRevocation", "checkCrl",
-    "certCrl", "checkPolicy", "lookupCerts", "lookupCrls",  "cleanup"};
+    "certCrl", "verifyChain", "checkPolicy", "lookupCerts", "lookupCrls",      "cleanup"};
 
 class Verifier : Pinned {
  public:
@@ -75,6 +77,20 @@ class Verifier : Pinned {
   STACK_OF(X509_CRL)* Keep(CrlStack crls);
   void AddUntrusted(X509_STORE_CTX* ctx, CertStack certs);
   void AddCrls(X509_STORE_CTX* ctx, CrlStack crls);
+  void SetTrusted(X509_STORE_CTX* ctx, CertStack certs);
+  // Null unless it takes the place of the store's certificates.
+  [[nodiscard]] const STACK_OF(X509)* trusted() const { return trusted_; }
+  // Gives the `ctx` of a trial the CRLs and the trusted certificates of `model`.
+  void Inherit(X509_STORE_CTX* ctx, const Verifier& model);
+
+  // Narrows OpenSSL's choice of issuers to those of `path`, which runs from the leaf up.
+  void Follow(CertStack path) noexcept { path_ = std::move(path); }
+  [[nodiscard]] bool IsOnPath(X509_STORE_CTX* ctx, X509* cert, X509* issuer) const noexcept;
+
+  // Told of each call of the verify callback, before it is made.
+  void Observe(int ok, X509_STORE_CTX* ctx) noexcept;
+  [[nodiscard]] bool has_seen_error() const { return has_seen_error_; }
+  SignatureCheck& signature_check() { return signature_check_; }
 
   // While set, check_issued answers from this list instead of calling JavaScript.
   const std::vector<X509*>* approved_issuers = nullptr;
@@ -82,14 +98,19 @@ class Verifier : Pinned {
  private:
   StorePtr store_;
   Connection* connection_;
+  // Strong, and set whenever `hooks_` is.
   Napi::ObjectReference listener_;
   int hooks_ = 0;
   int failure_ = X509_V_OK;
   bool suspended_ = false;
   bool refused_ = false;
+  bool has_seen_error_ = false;
   std::vector<CertStack> kept_certs_;
   std::vector<CrlStack> kept_crls_;
   CrlStack extra_crls_;
+  STACK_OF(X509)* trusted_ = nullptr;
+  CertStack path_;
+  SignatureCheck signature_check_;
 };
 
 }  // namespace openssl_verify

@@ -1,0 +1,28 @@
+import { checkInteger, checkOptions } from '../base/arguments.js';
+import type { CertVerifyPolicy } from './compose.js';
+import { configured } from './configured.js';
+
+/** The options of {@link searchPaths}. */
+export interface SearchPathsOptions {
+  /**
+   * How many paths OpenSSL tries at most, from 1 to 1024. A path of more than eight certificates
+   * counts for more than one. Unset, 32.
+   */
+  maxPaths?: number | null;
+}
+
+/**
+ * Tries other paths where OpenSSL's first choice of issuers fails. OpenSSL judges each of them under
+ * the same parameters, and the verify callback sees only the one that decides: a path that passes,
+ * or else the one that comes closest. It may stand anywhere among other policies.
+ *
+ * @throws `ERR_INVALID_ARG_TYPE`, `ERR_INVALID_ARG_VALUE` or `ERR_OUT_OF_RANGE` for a bad option.
+ */
+export function searchPaths(options: SearchPathsOptions = {}): CertVerifyPolicy {
+  checkOptions('options', options, ['maxPaths']);
+  const maxPaths = checkInteger('maxPaths', options.maxPaths ?? 32, 1, 1024);
+  return configured(['searchPaths', maxPaths], (ctx, next = () => ctx.verifyCert()) => {
+    ctx.setMaxPaths(maxPaths);
+    return next();
+  });
+}
