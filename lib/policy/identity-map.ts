@@ -1,7 +1,8 @@
 import { X509Certificate } from 'node:crypto';
 import { checkOptions, invalidType, invalidValue } from '../base/arguments.js';
-import { type Certs, constants, Ssl, type VerifyResult, X509Name } from '../core.js';
+import { messageOf, warn } from '../base/errors.js';
 import { Internals } from '../base/internals.js';
+import { type Certs, constants, Ssl, type VerifyResult, X509Name } from '../core.js';
 
 /** A name as text in any form that `X509Name` reads, or a certificate that has it as its subject. */
 export type NameLike = X509Name | Certs;
@@ -14,15 +15,17 @@ interface Names {
   readonly issuer: X509Name;
 }
 
-/** Entries by the hashes of their names, which are short enough to collide. */
+/** Entries by a key of their names, which different names can share. */
 type Buckets = Map<string, (Names & { user: unknown })[]>;
 
 const internals = new Internals<IdentityMap<unknown>, Buckets>('IdentityMap');
 
+const NAME_START = /^\s*(?:\/|(?:Subject|Issuer|Owner|dn):|[\w.-]{1,132} *=[^=])/;
+
 function toName(name: NameLike): X509Name {
   if (name instanceof X509Name) return name;
   // Judged by its start alone, since whoever chose a name may have put a certificate in it.
-  const isText = typeof name === 'string' && /^(?:\/|[\w.-]+ ?=[^=])/.test(name);
+  const isText = typeof name === 'string' && NAME_START.test(name.slice(0, 512));
   return isText ? new X509Name(name) : X509Name.subjectOf(name);
 }
 
@@ -46,20 +49,44 @@ function verifiedCertificate(peer: Ssl | VerifyResult): X509Certificate | null |
   return peer.ok && peer.error === constants.X509_V_OK ? peer.chain[0] : null;
 }
 
-const keyOf = ({ subject, issuer }: Names): string => subject.hash + issuer.hash;
+/** Ignores the order and the types, so that a name which was misread still meets its certificate. */
+function keyOf({ subject, issuer }: Names): string {
+  const values = (name: X509Name): string[] =>
+    name
+      .toString()
+      .toLowerCase()
+      .split(/[,+]/)
+      .map((part) => part.slice(part.indexOf('=') + 1))
+      // A value in hex shows its string type and its case, which do not count; nor does white space.
+      .map((value) => value.replace(/^#.*|\\0[9a-d]|[\\ ]/g, ''))
+      .sort();
+  return [...values(subject), ...values(issuer)].join();
+}
 
 const sameAs =
   (names: Names) =>
-  (other: Names): boolean =>
-    names.subject.equals(other.subject) && names.issuer.equals(other.issuer);
+  (other: Names): boolean => {
+    try {
+      return names.subject.equals(other.subject) && names.issuer.equals(other.issuer);
+    } catch (cause) {
+      // A peer's name must not make a request handler throw.
+      warn('OPENSSL_VERIFY_AMBIGUOUS_NAME', messageOf(cause), { cause });
+      return false;
+    }
+  };
 
 /** Maps the subject and issuer of a verified certificate to a user. Names compare as X.509 names. */
 export class IdentityMap<User = string> {
+  /** Makes an empty map. */
   constructor() {
     internals.set(this, new Map());
   }
 
-  /** Replaces any user that these names had. */
+  /**
+   * Replaces any user that these names had.
+   *
+   * @throws `ERR_INVALID_ARG_VALUE` if the subject is empty, or `X509Name` refuses a name.
+   */
   set(identity: CertIdentity, user: User): this {
     const buckets = internals.of(this);
     const names = namesOf(identity);
@@ -81,7 +108,13 @@ export class IdentityMap<User = string> {
     return index !== -1;
   }
 
-  /** The peer's user. A peer with no certificate, or with any error left standing, has none. */
+  /**
+   * The peer's user. A peer with no certificate, or with any error left standing, has none. Nor
+   * has one that matches only another reading of a name given as text, which is reported as an
+   * `OPENSSL_VERIFY_AMBIGUOUS_NAME` warning.
+   *
+   * @throws `ERR_INVALID_ARG_TYPE` if `peer` is neither an `Ssl` nor a `VerifyResult`.
+   */
   get(peer: Ssl | VerifyResult): User | undefined {
     const buckets = internals.of(this);
     const cert = verifiedCertificate(peer);

@@ -1,3 +1,4 @@
+export type { NameOrder } from '../encoding/name-parser.js';
 export { Crl, type Crls, type IssuingDistributionPoint, readCrls, readCrlsAsync } from './crl.js';
 export {
   caIssuerUris,
@@ -16,6 +17,7 @@ export {
   distinguishedName,
   type NameFormat,
   type NameOptions,
+  type NameTextOptions,
   subjectHash,
   X509Name,
 } from './name.js';

@@ -41,7 +41,10 @@ void AddAttribute(X509_NAME* name, Napi::Object attribute) {
   const int set = From<bool>(attribute.Get("joinsPrevious")) ? -1 : 0;
   const bool is_der = From<bool>(attribute.Get("isDer"));
   auto value = From<Bytes>(attribute.Get("value"));
-  int tag = V_ASN1_UTF8STRING;
+  // OpenSSL compares other strings whatever their type, but a NumericString only with its like.
+  const ASN1_STRING_TABLE* syntax = ASN1_STRING_TABLE_get(OBJ_obj2nid(type.get()));
+  const bool is_numeric = syntax != nullptr && syntax->mask == B_ASN1_NUMERICSTRING;
+  int tag = is_numeric ? V_ASN1_NUMERICSTRING : V_ASN1_UTF8STRING;
   Owner<ASN1_STRING, ASN1_STRING_free> decoded;
   if (is_der) {
     const unsigned char* end = value.data + value.size;
