@@ -16,6 +16,7 @@ import {
   type VerifyCallback,
 } from '../core.js';
 import { configured } from './configured.js';
+import { withoutSideEffects } from './trial.js';
 
 /** Judges one extension, given as the DER inside its OCTET STRING. Only `true` accepts. */
 export type ExtensionCheck = (value: Uint8Array, cert: X509Certificate) => boolean;
@@ -66,7 +67,8 @@ function passesChecks(
  * or not. Error 34 is waived only if all the unhandled extensions of a certificate are in `checks`.
  * A refusal by a check is final, and has a cause with the code `ERR_EXTENSION_REFUSED`.
  *
- * A check may run before the certificate's signature has been verified.
+ * A check may run before the certificate's signature has been verified, and a path search may ask
+ * it about certificates that end up unused, so it should have no side effects.
  *
  * @throws `ERR_INVALID_ARG_VALUE` if `checks` is empty or a key is no object identifier, and
  * `ERR_INVALID_ARG_TYPE` if a check is no function.
@@ -81,21 +83,25 @@ export function acceptExtensions(checks: Readonly<Record<string, ExtensionCheck>
   // OpenSSL reports a certificate again when it has passed, and one check of it is enough.
   const justWaived = new WeakSet<X509Certificate>();
 
-  return configured(['acceptExtensions', ...byOid], (preverifyOk, ctx) => {
-    const cert = ctx.currentCert;
-    if (cert === null || ctx.isPolicyNotification) return preverifyOk;
-    if (preverifyOk) return justWaived.delete(cert) || passesChecks(ctx, cert, byOid);
-    if (ctx.error !== UNHANDLED) return false;
-    const unhandled = unhandledExtensions(cert);
-    const unknown = unhandled.filter((oid) => !byOid.has(oid));
-    if (unknown.length === unhandled.length) return false;
-    if (unknown.length > 0) {
-      return refuseExtension(ctx, UNHANDLED, `nothing handles ${unknown.join(', ')}`);
-    }
-    if (!passesChecks(ctx, cert, byOid)) return false;
-    justWaived.add(cert);
-    return ctx.waive();
-  });
+  const callback: VerifyCallback = configured(
+    ['acceptExtensions', ...byOid],
+    (preverifyOk, ctx) => {
+      const cert = ctx.currentCert;
+      if (cert === null || ctx.isPolicyNotification) return preverifyOk;
+      if (preverifyOk) return justWaived.delete(cert) || passesChecks(ctx, cert, byOid);
+      if (ctx.error !== UNHANDLED) return false;
+      const unhandled = unhandledExtensions(cert);
+      const unknown = unhandled.filter((oid) => !byOid.has(oid));
+      if (unknown.length === unhandled.length) return false;
+      if (unknown.length > 0) {
+        return refuseExtension(ctx, UNHANDLED, `nothing handles ${unknown.join(', ')}`);
+      }
+      if (!passesChecks(ctx, cert, byOid)) return false;
+      justWaived.add(cert);
+      return ctx.waive();
+    },
+  );
+  return withoutSideEffects(callback);
 }
 
 function toUsage(usage: unknown): string {
@@ -126,7 +132,7 @@ export function requireUsage(usages: string | readonly string[]): VerifyCallback
   const oids = [usages].flat().map(toUsage);
   if (oids.length === 0) throw invalidValue('The number of usages', 'at least one', 0);
 
-  return configured(['requireUsage', oids], (preverifyOk, ctx) => {
+  const callback: VerifyCallback = configured(['requireUsage', oids], (preverifyOk, ctx) => {
     // OpenSSL ends with the peer. A later callback that waives an error does not skip that call.
     if (!preverifyOk || ctx.errorDepth !== 0 || ctx.isCrlPath) return preverifyOk;
     for (const [depth, cert] of ctx.chain.entries()) {
@@ -139,4 +145,5 @@ export function requireUsage(usages: string | readonly string[]): VerifyCallback
     }
     return true;
   });
+  return withoutSideEffects(callback);
 }
