@@ -33,6 +33,11 @@ export interface CertificateBinding {
   /** Null if OpenSSL refuses the text. */
   readPem(text: Uint8Array): PemBlock[] | null;
   unpackPkcs7(der: Uint8Array): { certs: CertDer[]; crls: Buffer[] };
+  /** The contents of a file with no password and no key, or else what stands in the way. */
+  unpackPkcs12(
+    der: Uint8Array,
+    maxIterations: number,
+  ): { certs: CertDer[]; crls: Buffer[] } | 'password' | 'key' | 'cipher' | 'iterations';
 
   certificateParse(der: Uint8Array, withTrust: boolean): CertHandle;
   certificateDer(cert: CertHandle): CertDer;

@@ -37,10 +37,10 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
       Throw("ERR_UNSUPPORTED_RUNTIME", "The addon was built for another major version of OpenSSL");
     }
     NeverUnload();
-    for (const auto add :
-         {ExportCertificate, ExportConnection, ExportConstants, ExportContext, ExportCrl,
-          ExportFailure, ExportHooks, ExportName, ExportOcsp, ExportParam, ExportPathSearch,
-          ExportPem, ExportStore, ExportStoreContext, ExportVerify}) {
+    for (const auto add : {ExportCertificate, ExportConnection, ExportConstants, ExportContext,
+                           ExportCrl, ExportFailure, ExportHooks, ExportName, ExportNodeRoots,
+                           ExportOcsp, ExportParam, ExportPathSearch, ExportPem, ExportPkcs12,
+                           ExportStore, ExportStoreContext, ExportVerify}) {
       add(exports);
     }
   } catch (...) {

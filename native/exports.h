@@ -8,9 +8,11 @@ namespace openssl_verify {
 void ExportConnection(Napi::Object exports);
 void ExportConstants(Napi::Object exports);
 void ExportName(Napi::Object exports);
+void ExportNodeRoots(Napi::Object exports);
 void ExportOcsp(Napi::Object exports);
 void ExportPathSearch(Napi::Object exports);
 void ExportPem(Napi::Object exports);
+void ExportPkcs12(Napi::Object exports);
 void ExportStoreContext(Napi::Object exports);
 void ExportVerify(Napi::Object exports);
 

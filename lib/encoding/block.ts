@@ -10,7 +10,7 @@ export const BINARY = 'unknown binary data';
 export const PRIVATE_KEY = 'a private key';
 export const PUBLIC_KEY = 'a public key';
 export const REQUEST = 'a certificate request';
-export const PKCS12 = 'a PKCS#12 file (give it to the pfx option, or convert it to PEM)';
+export const PKCS12 = 'a PKCS#12 file';
 
 /** One object found in an input, not yet parsed. */
 export interface Block {
@@ -20,6 +20,18 @@ export interface Block {
   readonly source: string;
   /** Its position there, from 1. */
   readonly number: number;
+}
+
+/** For a block of which only the kind matters. */
+export const NO_DATA = Buffer.alloc(0);
+
+/** An input that we recognise and do not read. `kind` says what it is and how to convert it. */
+export function unusable(source: string, kind: string): Block[] {
+  return [{ kind, der: NO_DATA, source, number: 1 }];
+}
+
+export function ambiguous(source: string, why: string): CodedError {
+  return codedError('ERR_X509_AMBIGUOUS', `${source} is ambiguous: ${why}`);
 }
 
 export function malformed(

@@ -9,6 +9,10 @@ export const MAX_BLOCKS = 100_000;
 export const MAX_CHAIN_LENGTH = 1000;
 /** In one text that OpenSSL does not read. A million-entry CRL, URL-escaped, has under half. */
 export const MAX_ESCAPES = 5_000_000;
+/** Rounds of key derivation in one PKCS#12 file, which names its own cost. Java 8 asks 150,000. */
+export const MAX_ITERATIONS = 300_000;
+/** The same in base64 or hex, which a stranger can put in a header. OpenSSL asks 4,096. */
+export const MAX_ITERATIONS_IN_TEXT = 20_000;
 export const MAX_ARRAY_NESTING = 16;
 export const MAX_NAME_LENGTH = 64 * 1024;
 

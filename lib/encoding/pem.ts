@@ -6,7 +6,7 @@ import {
   CERTIFICATE,
   CRL,
   malformed,
-  PKCS12,
+  NO_DATA,
   PKCS7,
   PRIVATE_KEY,
   PUBLIC_KEY,
@@ -22,7 +22,6 @@ const UTF8_BOM = '\xef\xbb\xbf';
 const COMMENTED = 'commented out';
 const HEADLESS = 'truncated: it has no BEGIN line';
 const INVISIBLE = 'commented out, indented or otherwise invisible to OpenSSL';
-const NO_DATA = Buffer.alloc(0);
 
 const OPENSSL_KINDS = new Map([
   ['CERTIFICATE', CERTIFICATE],
@@ -41,7 +40,7 @@ function describeLabel(label: string): string {
   if (label.endsWith('PRIVATE KEY')) return PRIVATE_KEY;
   if (label.endsWith('PUBLIC KEY')) return PUBLIC_KEY;
   if (label.endsWith('REQUEST')) return REQUEST;
-  if (label === 'PKCS12') return PKCS12;
+  if (label === 'PKCS12') return 'a PKCS#12 file in PEM (decode its base64)';
   return `labelled ${JSON.stringify(label.slice(0, 40))}`;
 }
 

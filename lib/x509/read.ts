@@ -5,8 +5,14 @@ import type { CertHandle, CrlHandle } from '../../binding.js';
 import { invalidType } from '../base/arguments.js';
 import { codedError, messageOf, warn } from '../base/errors.js';
 import { native } from '../base/native.js';
-import { type Block, CERTIFICATE, CRL, malformed, TRUSTED_CERTIFICATE } from '../encoding/block.js';
-import { toCertificate, toHandle } from './certificate.js';
+import {
+  ambiguous,
+  type Block,
+  CERTIFICATE,
+  CRL,
+  malformed,
+  TRUSTED_CERTIFICATE,
+} from '../encoding/block.js';
 import { decodeBlocks } from '../encoding/decode.js';
 import {
   MAX_ARRAY_NESTING,
@@ -15,6 +21,8 @@ import {
   MAX_CHAIN_LENGTH,
   overLimit,
 } from '../encoding/limits.js';
+import { isHeaderList } from '../encoding/proxy-headers.js';
+import { toCertificate, toHandle } from './certificate.js';
 
 /** One or more certificates, in any common encoding. */
 export type Certs = X509Certificate | string | Uint8Array | readonly Certs[];
@@ -34,7 +42,8 @@ export const WANT_CRLS: Wanted = { name: 'CRL', required: [CRL], taken: [CRL] };
 export const WANT_TRUST: Wanted = { ...WANT_CERTS, taken: ALL_KINDS };
 export const WANT_CA_FILE: Wanted = { ...WANT_TRUST, required: ALL_KINDS };
 
-const PATH = /^(?:file:|[.~]{0,2}[\\/]|[a-z]:\\)|\.(?:pem|crt|cer|der|crl|p7[bc]|key|pfx|p12)$/i;
+const PATH =
+  /^(?:file:|[.~]{0,2}[\\/]|[a-z]:\\)|\.(?:pem|crt|cer|der|crl|p7[bc]|key|pfx|p12|jks)$/i;
 
 function summarize(blocks: readonly Block[]): string {
   const listed = blocks.slice(0, 3).map(({ number, kind }) => `block ${number} is ${kind}`);
@@ -50,7 +59,32 @@ function whyNothing(input: unknown, blocks: readonly Block[]): string {
   if (typeof input === 'string' && /^0[\x80-\x84\ufffd]/.test(input)) {
     return 'this looks like DER that was read as text; pass the bytes';
   }
+  if (input === '(null)' || input === '-') return 'this is what a proxy sends for no certificate';
   return (input as string | Uint8Array).length === 0 ? 'it is empty' : 'it is not PEM or DER';
+}
+
+function isSignedBy(cert: X509Certificate | undefined, issuer: X509Certificate): boolean {
+  return cert?.checkIssued(issuer) === true && cert.verify(issuer.publicKey);
+}
+
+/**
+ * A header that came twice is joined with a comma, as the members of a chain may be, and the first
+ * value may be the client's own. In a chain, whatever follows the first certificate is an issuer.
+ */
+function checkOnePeer(blocks: readonly Block[], source: string): void {
+  const handles = parseChain(
+    blocks.filter(({ kind }) => CERT_KINDS.includes(kind)),
+    source,
+  );
+  const [first, ...rest] = handles.map((handle) => toCertificate(native.certificateDer(handle)));
+  // Names prove nothing here, since the client could put any certificate between the two.
+  const isStranger = (cert: X509Certificate): boolean =>
+    !cert.ca && cert.fingerprint256 !== first?.fingerprint256 && !isSignedBy(first, cert);
+  if (!rest.some(isStranger)) return;
+  throw ambiguous(
+    source,
+    'it lists the certificates of several peers, as a repeated header does; have the proxy replace the header, not add to it',
+  );
 }
 
 function blocksOfOne(input: unknown, source: string, wanted: Wanted): Block[] {
@@ -59,6 +93,8 @@ function blocksOfOne(input: unknown, source: string, wanted: Wanted): Block[] {
     blocks = [{ kind: CERTIFICATE, der: input.raw, source, number: 1 }];
   } else if (typeof input === 'string' || types.isUint8Array(input)) {
     blocks = decodeBlocks(input, source);
+    if (wanted === WANT_CERTS && blocks.length > 1 && isHeaderList(input))
+      checkOnePeer(blocks, source);
   } else if (!(input instanceof URL)) {
     throw invalidType(
       source,
@@ -153,7 +189,12 @@ export function readFirstCert(certs: unknown, source: string): CertHandle {
   return parseCert(readLeaf(certs, source)[0]);
 }
 
-/** Parses certificates in any encoding that the package reads. Trust settings are dropped. */
+/**
+ * Parses certificates in any encoding that the package reads. Trust settings are dropped.
+ *
+ * @throws `ERR_X509_NOT_FOUND` if an input has none, `ERR_X509_MALFORMED` if one is damaged,
+ * `ERR_X509_AMBIGUOUS` for a header with several hops, and `ERR_X509_LIMIT` beyond the limits.
+ */
 export function readCertificates(certs: Certs): X509Certificate[] {
   // Encoded afresh, since Node refuses bytes after a certificate that OpenSSL's loader ignores.
   return readBlocks(certs, 'certs', WANT_CERTS).map((block) =>

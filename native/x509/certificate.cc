@@ -2,8 +2,6 @@
 
 #include <array>
 
-#include "x509/node_roots.h"
-
 namespace openssl_verify {
 
 CertPtr ParseCertificate(Bytes der, bool with_trust) {
@@ -177,7 +175,6 @@ void ExportCertificate(Napi::Object exports) {
   Export(exports, "certificateExtensions", Extensions);
   Export(exports, "certificateAltNames", AltNames);
   Export(exports, "certificateMustStaple", MustStaple);
-  ExportNodeRoots(exports);
 }
 
 }  // namespace openssl_verify

@@ -1,5 +1,5 @@
-#include "x509/node_roots.h"
-
+// The X509_STORE that node:tls uses when it is given no `ca`.
+#include "exports.h"
 #include "napi/js.h"
 #include "x509/certificate.h"
 #include "x509/store.h"
