@@ -8,7 +8,7 @@ import {
   type VerifyCallback,
 } from '../../core.js';
 import type { Fetcher } from './fetcher.js';
-import { cannotWaitFor, type Haul } from './haul.js';
+import { cannotWaitFor, type Downloads } from './downloads.js';
 import { descendsFromLast } from '../links.js';
 import { NO_ANCHOR_ERRORS } from '../trust-errors.js';
 
@@ -22,7 +22,7 @@ const NO_CURRENT_CRL = [
 const OTHER_CLOCK = constants.X509_V_FLAG_NO_CHECK_TIME | constants.X509_V_FLAG_USE_CHECK_TIME;
 
 /** An error that is waived for now, on condition that `uri` is fetched. */
-interface Debt {
+interface PendingCrl {
   readonly uri: string;
   readonly depth: number;
   readonly error: number;
@@ -30,15 +30,15 @@ interface Debt {
 
 export class CrlCheck {
   readonly #fetcher: Fetcher<Crl>;
-  readonly #haul: Haul<Crl>;
+  readonly #downloads: Downloads<Crl>;
   readonly #isSoft: boolean;
   readonly #wanted = new Set<string>();
-  readonly #debts: Debt[] = [];
+  readonly #pendingCrls: PendingCrl[] = [];
   #isAnchored = true;
 
-  constructor(fetcher: Fetcher<Crl>, haul: Haul<Crl>, isSoft: boolean) {
+  constructor(fetcher: Fetcher<Crl>, downloads: Downloads<Crl>, isSoft: boolean) {
     this.#fetcher = fetcher;
-    this.#haul = haul;
+    this.#downloads = downloads;
     this.#isSoft = isSoft;
   }
 
@@ -55,23 +55,23 @@ export class CrlCheck {
       return false;
     }
     const fetching = Promise.all(
-      [...this.#wanted].map((uri) => this.#haul.keep(uri, this.#fetcher.refresh(uri))),
+      [...this.#wanted].map((uri) => this.#downloads.keep(uri, this.#fetcher.refresh(uri))),
     );
     if (ctx.ssl?.canRetryVerify) {
       ctx.ssl.retryVerify(fetching);
       return false;
     }
-    const debt = this.#debts.find(({ error }) => !this.#tolerates(error));
-    if (debt === undefined) return true;
-    ctx.errorDepth = debt.depth;
-    return ctx.reject(debt.error, cannotWaitFor(debt.uri));
+    const pending = this.#pendingCrls.find(({ error }) => !this.#tolerates(error));
+    if (pending === undefined) return true;
+    ctx.errorDepth = pending.depth;
+    return ctx.reject(pending.error, cannotWaitFor(pending.uri));
   }
 
   #crlsFor(cert: X509Certificate, ctx: StoreContext): Crl[] {
     const current: Crl[][] = [];
     const expired: Crl[][] = [];
     for (const uri of crlUris(cert)) {
-      const own = this.#haul.found.get(uri);
+      const own = this.#downloads.found.get(uri);
       const cached = this.#fetcher.cached(uri);
       if (own?.length) current.push(own);
       else if (cached) (Date.now() < cached.expiry ? current : expired).push(cached.items);
@@ -81,7 +81,7 @@ export class CrlCheck {
     if (current.length === 0 && old.length > 0) {
       // OpenSSL reports a stale CRL only if it has a next update and the time is the present.
       const goesUnnoticed = dated.length < old.length || (ctx.param.flags & OTHER_CLOCK) !== 0;
-      if (goesUnnoticed && this.#plan(cert) === undefined && this.#haul.isRationed) return [];
+      if (goesUnnoticed && this.#plan(cert) === undefined && this.#downloads.hasHitLimit) return [];
     }
     // Under soft failure an old list is better than none.
     return [...current.flat(), ...(this.#isSoft ? old : dated)];
@@ -97,14 +97,15 @@ export class CrlCheck {
     // No CRL speaks for the anchor, though X509_V_FLAG_CRL_CHECK_ALL asks for one.
     if (isMissing && this.#isAnchored && depth === ctx.chain.length - 1) return ctx.waive();
 
-    const uri = this.#debts.find((debt) => debt.depth === depth)?.uri ?? this.#plan(cert);
-    const willRetry = uri !== undefined && this.#haul.canWait;
+    const uri =
+      this.#pendingCrls.find((pending) => pending.depth === depth)?.uri ?? this.#plan(cert);
+    const willRetry = uri !== undefined && this.#downloads.canWait;
     if (!willRetry && !this.#tolerates(error)) {
       const answer = delegate(false, ctx) as unknown;
       if (answer !== false) return answer as boolean;
-      if (uri === undefined) return this.#haul.refuse(ctx, error);
+      if (uri === undefined) return this.#downloads.refuse(ctx, error);
     }
-    if (uri !== undefined) this.#debts.push({ uri, depth, error });
+    if (uri !== undefined) this.#pendingCrls.push({ uri, depth, error });
     return ctx.waive();
   }
 
@@ -113,13 +114,13 @@ export class CrlCheck {
     const uris = crlUris(cert).sort(
       (one, other) => this.#fetcher.lastAttemptAt(one) - this.#fetcher.lastAttemptAt(other),
     );
-    const uri = this.#haul.choose(uris, this.#wanted);
+    const uri = this.#downloads.choose(uris, this.#wanted);
     if (uri !== undefined) this.#wanted.add(uri);
     return uri;
   }
 
   #tolerates(error: number): boolean {
-    return this.#isSoft && NO_CURRENT_CRL.includes(error) && !this.#haul.isRationed;
+    return this.#isSoft && NO_CURRENT_CRL.includes(error) && !this.#downloads.hasHitLimit;
   }
 
   /** A stale or forged CRL must not lock a peer out for good. */

@@ -4,7 +4,7 @@ import type { CertVerifyPolicy } from '../compose.js';
 import { configured } from '../configured.js';
 import { CrlCheck } from './crl-check.js';
 import { FETCH_OPTIONS, Fetcher, type FetchOptions, type Resource } from './fetcher.js';
-import { Hauls } from './haul.js';
+import { DownloadsBySsl } from './downloads.js';
 
 export interface CrlFetchOptions extends FetchOptions {
   /** Whether a certificate with no current CRL is refused (`hard`) or passes. Unset, `hard`. */
@@ -36,11 +36,11 @@ export function fetchCrls(options: CrlFetchOptions = {}): CertVerifyPolicy {
   if (!['hard', 'soft'].includes(failure)) throw invalidValue('failure', 'hard or soft', failure);
   const wholeChain = checkBoolean('leafOnly', leafOnly) ? 0 : constants.X509_V_FLAG_CRL_CHECK_ALL;
   const fetcher = new Fetcher(CRLS, options);
-  const hauls = new Hauls(fetcher);
+  const downloadsBySsl = new DownloadsBySsl(fetcher);
   return configured(['fetchCrls', options], (ctx, next = () => ctx.verifyCert()) => {
     ctx.param.setFlags(constants.X509_V_FLAG_CRL_CHECK | wholeChain);
-    return hauls.lend(ctx, (haul) =>
-      new CrlCheck(fetcher, haul, failure === 'soft').run(ctx, next),
+    return downloadsBySsl.lend(ctx, (downloads) =>
+      new CrlCheck(fetcher, downloads, failure === 'soft').run(ctx, next),
     );
   });
 }

@@ -62,7 +62,7 @@ export interface Download<Item> {
 const RECENT = 30_000;
 const ATTEMPT_BYTES = 32 * 1024;
 
-export const rationedError = (why: string): Error => codedError('ERR_FETCH_COUNT', why);
+export const limitError = (why: string): Error => codedError('ERR_FETCH_COUNT', why);
 
 export class Fetcher<Item> {
   readonly maxFetches: number;
@@ -130,8 +130,7 @@ export class Fetcher<Item> {
   async refresh(uri: string): Promise<Item[]> {
     const shared = this.#underWay.get(uri);
     if (shared !== undefined) return shared;
-    if (!this.hasRoomFor([uri]))
-      throw rationedError(`${this.#maxConcurrent} downloads are under way`);
+    if (!this.hasRoomFor([uri])) throw limitError(`${this.#maxConcurrent} downloads are under way`);
     const loading = this.#load(uri).finally(() => this.#underWay.delete(uri));
     this.#underWay.set(uri, loading);
     return loading;

@@ -4,7 +4,7 @@ import { caIssuerUris, constants, readCertificates } from '../../core.js';
 import type { CertVerifyPolicy } from '../compose.js';
 import { configured } from '../configured.js';
 import { FETCH_OPTIONS, Fetcher, type FetchOptions, type Resource } from './fetcher.js';
-import { cannotWaitFor, Hauls } from './haul.js';
+import { cannotWaitFor, DownloadsBySsl } from './downloads.js';
 
 const HOUR = 3_600_000;
 
@@ -26,21 +26,21 @@ const MISSING_ISSUER = [
  */
 export function fetchIntermediates(options: FetchOptions = {}): CertVerifyPolicy {
   const fetcher = new Fetcher(CERTIFICATES, checkOptions('options', options, FETCH_OPTIONS));
-  const hauls = new Hauls(fetcher);
+  const downloadsBySsl = new DownloadsBySsl(fetcher);
 
   return configured(['fetchIntermediates', options], (ctx, next = () => ctx.verifyCert()) =>
-    hauls.lend(ctx, (haul) => {
-      ctx.addUntrusted([...haul.found.values()]);
+    downloadsBySsl.lend(ctx, (downloads) => {
+      ctx.addUntrusted([...downloads.found.values()]);
       if (next()) return true;
-      const orphan = ctx.chain.at(-1);
-      if (orphan === undefined || !MISSING_ISSUER.includes(ctx.error)) return false;
+      const top = ctx.chain.at(-1);
+      if (top === undefined || !MISSING_ISSUER.includes(ctx.error)) return false;
 
-      const uris = caIssuerUris(orphan);
-      for (const useless of uris.filter((uri) => haul.found.has(uri))) fetcher.forget(useless);
-      const uri = haul.choose(uris);
-      if (uri === undefined) return haul.refuse(ctx, ctx.error);
+      const uris = caIssuerUris(top);
+      for (const useless of uris.filter((uri) => downloads.found.has(uri))) fetcher.forget(useless);
+      const uri = downloads.choose(uris);
+      if (uri === undefined) return downloads.refuse(ctx, ctx.error);
       if (!ctx.ssl?.canRetryVerify) return ctx.reject(ctx.error, cannotWaitFor(uri));
-      ctx.ssl.retryVerify(haul.keep(uri, fetcher.get(uri)));
+      ctx.ssl.retryVerify(downloads.keep(uri, fetcher.get(uri)));
       return false;
     }),
   );

@@ -1,15 +1,15 @@
 import type { Ssl, StoreContext } from '../../core.js';
 import { codedError, codeOf } from '../../base/errors.js';
 import { isHttpUri } from './download.js';
-import { type Fetcher, rationedError } from './fetcher.js';
+import { type Fetcher, limitError } from './fetcher.js';
 
 /** What one handshake has fetched, kept across the retries of its verification. */
-export class Haul<Item> {
+export class Downloads<Item> {
   /** By every URI that was tried. One that failed has nothing. */
   readonly found = new Map<string, Item[]>();
   readonly canWait: boolean;
   /** Whether a limit on the number of downloads, which a peer can use up, has stopped one. */
-  isRationed = false;
+  hasHitLimit = false;
   readonly #fetcher: Fetcher<Item>;
   /** Why the latest fetch gave nothing. */
   #failure: unknown;
@@ -25,10 +25,10 @@ export class Haul<Item> {
     if (uri === undefined || planned.has(uri)) return uri;
     const { maxFetches } = this.#fetcher;
     if (this.found.size + planned.size >= maxFetches) {
-      this.#fail(rationedError(`it needs more than ${maxFetches} downloads`));
+      this.#fail(limitError(`it needs more than ${maxFetches} downloads`));
     } else if (!this.canWait && !this.#fetcher.hasRoomFor([...planned, uri])) {
       // The download would fail only after the verdict.
-      this.#fail(rationedError('too many downloads are under way'));
+      this.#fail(limitError('too many downloads are under way'));
     } else {
       return uri;
     }
@@ -57,34 +57,34 @@ export class Haul<Item> {
     if (recent === undefined) return this.found.has(uri);
     if (recent.error !== undefined) this.#failure = recent.error;
     else if (this.#fetcher.cached(uri) === undefined) {
-      this.#fail(rationedError(`${uri} was pushed out of the cache as soon as it was fetched`));
+      this.#fail(limitError(`${uri} was pushed out of the cache as soon as it was fetched`));
     }
     return true;
   }
 
   #fail(error: unknown): void {
     this.#failure = error;
-    this.isRationed ||= codeOf(error) === 'ERR_FETCH_COUNT';
+    this.hasHitLimit ||= codeOf(error) === 'ERR_FETCH_COUNT';
   }
 }
 
-/** Gives each retry of a verification the haul of the attempt before it. */
-export class Hauls<Item> {
+/** Gives each retry of a verification the downloads of the attempt before it. */
+export class DownloadsBySsl<Item> {
   readonly #fetcher: Fetcher<Item>;
-  readonly #latest = new WeakMap<Ssl, { haul: Haul<Item>; isConcluded: boolean }>();
+  readonly #latest = new WeakMap<Ssl, { downloads: Downloads<Item>; isConcluded: boolean }>();
 
   constructor(fetcher: Fetcher<Item>) {
     this.#fetcher = fetcher;
   }
 
-  lend({ ssl }: StoreContext, verify: (haul: Haul<Item>) => boolean): boolean {
-    if (!ssl?.canRetryVerify) return verify(new Haul(this.#fetcher, false));
+  lend({ ssl }: StoreContext, verify: (downloads: Downloads<Item>) => boolean): boolean {
+    if (!ssl?.canRetryVerify) return verify(new Downloads(this.#fetcher, false));
     const latest = this.#latest.get(ssl);
     // A renegotiation starts afresh. Before one, an outer policy may have asked for the retry.
     const isFresh = !latest || (latest.isConcluded && ssl.peerCertificate !== null);
-    const haul = isFresh ? new Haul(this.#fetcher, true) : latest.haul;
-    const verdict = verify(haul);
-    this.#latest.set(ssl, { haul, isConcluded: !ssl.wantRetryVerify });
+    const downloads = isFresh ? new Downloads(this.#fetcher, true) : latest.downloads;
+    const verdict = verify(downloads);
+    this.#latest.set(ssl, { downloads, isConcluded: !ssl.wantRetryVerify });
     return verdict;
   }
 }
