@@ -50,6 +50,38 @@ const keyId = (keys) => hash('sha1', keyBits(keys), 'buffer');
 const uri = (text) => primitive(6, text);
 const authorityKeyId = (keys) => extension('2.5.29.35', sequence(primitive(0, keyId(keys))));
 
+const pointName = (at) => constructed(0, constructed(0, uri(at)));
+const reasonFlags = (number, flags) => primitive(number, [7, flags >> 8, flags & 0xff]);
+const freshestCrl = (uris) => extension('2.5.29.46', sequence(uris.map(distributionPoint)));
+
+/** A URI, or { uri, crlIssuer } for an indirect CRL. */
+function distributionPoint(point) {
+  if (typeof point === 'string') return sequence(pointName(point));
+  return sequence(pointName(point.uri), constructed(2, constructed(4, point.crlIssuer.name)));
+}
+
+function authorityInfoAccess({ issuerUris = [], ocspUris = [] }) {
+  const method = (arc) => (at) => sequence(oid(`1.3.6.1.5.5.7.48.${arc}`), uri(at));
+  const entries = [...issuerUris.map(method(2)), ...ocspUris.map(method(1))];
+  return entries.length > 0 && extension('1.3.6.1.5.5.7.1.1', sequence(entries));
+}
+
+/** `reasons` holds the bits of ReasonFlags from the left: 0x4000 is keyCompromise, 0x7f80 all. */
+function issuingDistributionPoint({ uri: at, reasons, indirect }) {
+  const fields = [at && pointName(at), reasons && reasonFlags(3, reasons)];
+  return extension('2.5.29.28', sequence(fields, indirect && primitive(4, [0xff])), true);
+}
+
+function crlEntry({ serial, extensions = [], reason, certificateIssuer }, revokedAt) {
+  const all = [
+    ...extensions,
+    reason !== undefined && extension('2.5.29.21', der.enumerated(reason)),
+    certificateIssuer &&
+      extension('2.5.29.29', sequence(constructed(4, certificateIssuer.name)), true),
+  ].filter(Boolean);
+  return sequence(integer(serial), revokedAt, all.length > 0 && sequence(all));
+}
+
 function algorithm({ type }, digest) {
   return sequence(oid(SIGNATURES[type][digest]), type === 'rsa' && der.NULL);
 }
@@ -81,10 +113,9 @@ function extensionsOf(options, keys, issuerKeys) {
     list('2.5.29.17', names, (each) => each),
     list('2.5.29.37', purposes, (purpose) => oid(`1.3.6.1.5.5.7.3.${PURPOSES[purpose]}`)),
     list('2.5.29.32', policies, (policy) => sequence(oid(policy))),
-    list('2.5.29.31', options.crlUris, (at) => sequence(constructed(0, constructed(0, uri(at))))),
-    list('1.3.6.1.5.5.7.1.1', options.issuerUris, (at) =>
-      sequence(oid('1.3.6.1.5.5.7.48.2'), uri(at)),
-    ),
+    list('2.5.29.31', options.crlUris, distributionPoint),
+    authorityInfoAccess(options),
+    options.deltaUris && freshestCrl(options.deltaUris),
     options.mustStaple && extension('1.3.6.1.5.5.7.1.24', sequence(integer(5))),
     ...(options.extensions ?? []),
   ];
@@ -153,17 +184,22 @@ export class Certificate {
   }
 
   /**
-   * `revoked` holds certificates, or any { serial, extensions }, and `filler` adds that many more.
-   * A null `nextUpdate` omits it.
+   * `revoked` holds certificates, or any { serial, reason, certificateIssuer, extensions }, and
+   * `filler` adds that many more. A null `nextUpdate` omits it. `base` makes it a delta CRL, and
+   * `scope` is its issuing distribution point.
    */
   crl(revoked = [], options = {}) {
     const { thisUpdate = days(-1), nextUpdate = days(7), number = 1, extensions = [] } = options;
     const revokedAt = der.time(thisUpdate);
-    const entries = revoked.map(({ serial, extensions: own }) =>
-      sequence(integer(serial), revokedAt, own && sequence(own)),
-    );
+    const entries = revoked.map((entry) => crlEntry(entry, revokedAt));
     if (options.filler) entries.push(fillerEntries(options.filler, revokedAt));
-    const numbered = number !== null && extension('2.5.29.20', integer(number));
+    const standard = [
+      number !== null && extension('2.5.29.20', integer(number)),
+      options.base !== undefined && extension('2.5.29.27', integer(options.base), true),
+      options.deltaUris && freshestCrl(options.deltaUris),
+      options.scope && issuingDistributionPoint(options.scope),
+      authorityInfoAccess(options),
+    ];
     const body = sequence(
       integer(1),
       algorithm(this.keys, 'sha256'),
@@ -171,7 +207,7 @@ export class Certificate {
       der.time(thisUpdate),
       nextUpdate && der.time(nextUpdate),
       entries.length > 0 && sequence(entries),
-      constructed(0, sequence(authorityKeyId(this.keys), numbered, extensions)),
+      constructed(0, sequence(authorityKeyId(this.keys), standard, extensions)),
     );
     const encoded = signed(body, options.forged ? newKeys() : this.keys);
     return { der: encoded, pem: der.pem('X509 CRL', encoded) };
