@@ -1,5 +1,8 @@
-// OCSP_RESPONSE
+// OCSP_REQUEST and OCSP_RESPONSE
 #include <openssl/ocsp.h>
+
+#include <string>
+#include <tuple>
 
 #include "exports.h"
 #include "napi/js.h"
@@ -8,16 +11,52 @@ namespace openssl_verify {
 namespace {
 
 using BasicResponsePtr = Owner<OCSP_BASICRESP, OCSP_BASICRESP_free>;
+using CertIdPtr = Owner<OCSP_CERTID, OCSP_CERTID_free>;
+
+// Drains the error queue. Only an error's data says why the signer's chain was refused.
+std::string TakeReasons() {
+  std::string reasons;
+  const char* data = nullptr;
+  int flags = 0;
+  while (const auto error = ERR_get_error_all(nullptr, nullptr, nullptr, &data, &flags)) {
+    const char* reason = ERR_reason_error_string(error);
+    if (reason == nullptr) continue;
+    if (!reasons.empty()) reasons += ", ";
+    reasons += reason;
+    if ((flags & ERR_TXT_STRING) != 0 && *data != '\0') reasons += std::string(" (") + data + ")";
+  }
+  return reasons;
+}
+
+[[noreturn]] void Refuse(const char* code, const std::string& message, const std::string& reason) {
+  Throw(code, (reason.empty() ? message : message + ": " + reason).c_str());
+}
+
+// Without a nonce, and identified by SHA-1, which is all that RFC 5019 responders have to answer.
+Napi::Value OcspRequest(Napi::Env env, X509* cert, X509* issuer) {
+  const Owner<OCSP_REQUEST, OCSP_REQUEST_free> request(
+      Checked(OCSP_REQUEST_new(), "OCSP_REQUEST_new"));
+  CertIdPtr id(Checked(OCSP_cert_to_id(nullptr, cert, issuer), "OCSP_cert_to_id"));
+  Checked(OCSP_request_add0_id(request.get(), id.get()), "OCSP_request_add0_id");
+  std::ignore = id.release();
+  return ToDer(env, request.get(), i2d_OCSP_REQUEST);
+}
 
 BasicResponsePtr ParseResponse(Bytes der) {
   const Owner<OCSP_RESPONSE, OCSP_RESPONSE_free> response(
       d2i_OCSP_RESPONSE(nullptr, &der.data, der.size));
-  if (response == nullptr) Throw("ERR_OCSP_MALFORMED", "The OCSP response cannot be decoded");
-  if (OCSP_response_status(response.get()) != OCSP_RESPONSE_STATUS_SUCCESSFUL) {
-    Throw("ERR_OCSP_UNSUCCESSFUL", "The OCSP responder gave an error instead of a status");
+  if (response == nullptr) {
+    Refuse("ERR_OCSP_MALFORMED", "The OCSP response cannot be decoded", TakeReasons());
+  }
+  const int status = OCSP_response_status(response.get());
+  if (status != OCSP_RESPONSE_STATUS_SUCCESSFUL) {
+    Refuse("ERR_OCSP_UNSUCCESSFUL", "The OCSP responder gave an error instead of a status",
+           OCSP_response_status_str(status));
   }
   BasicResponsePtr basic(OCSP_response_get1_basic(response.get()));
-  if (basic == nullptr) Throw("ERR_OCSP_MALFORMED", "The OCSP response is not a basic response");
+  if (basic == nullptr) {
+    Refuse("ERR_OCSP_MALFORMED", "The OCSP response is not a basic response", TakeReasons());
+  }
   return basic;
 }
 
@@ -29,21 +68,22 @@ void CheckSigner(OCSP_BASICRESP* response, X509* issuer) {
   const CertStack signers(Checked(sk_X509_new_null(), "sk_X509_new_null"));
   Check(X509_add_cert(signers.get(), issuer, X509_ADD_FLAG_UP_REF) == 1, "X509_add_cert");
   if (OCSP_basic_verify(response, signers.get(), anchors.get(), OCSP_NOEXPLICIT) <= 0) {
-    Throw("ERR_OCSP_SIGNER",
-          "The OCSP response is not signed by the issuer or by a responder that it authorized");
+    Refuse("ERR_OCSP_SIGNER",
+           "The OCSP response is not signed by the issuer or by a responder that it authorized",
+           TakeReasons());
   }
 }
 
 // The responder picks the digest of the certificate's identifier, so each entry is tried with its
 // own.
 bool IsAbout(const OCSP_SINGLERESP* entry, X509* cert, X509* issuer) {
-  const Owner<OCSP_CERTID, OCSP_CERTID_free> given(
+  const CertIdPtr given(
       Checked(OCSP_CERTID_dup(OCSP_SINGLERESP_get0_id(entry)), "OCSP_CERTID_dup"));
   ASN1_OBJECT* algorithm = nullptr;
   OCSP_id_get0_info(nullptr, &algorithm, nullptr, nullptr, given.get());
   const EVP_MD* digest = EVP_get_digestbyobj(algorithm);
   if (digest == nullptr) return false;
-  const Owner<OCSP_CERTID, OCSP_CERTID_free> wanted(OCSP_cert_to_id(digest, cert, issuer));
+  const CertIdPtr wanted(OCSP_cert_to_id(digest, cert, issuer));
   return wanted != nullptr && OCSP_id_cmp(wanted.get(), given.get()) == 0;
 }
 
@@ -51,16 +91,19 @@ Napi::Value ReadStatus(Napi::Env env, OCSP_SINGLERESP* entry, int skew, int max_
   ASN1_GENERALIZEDTIME* revoked_at = nullptr;
   ASN1_GENERALIZEDTIME* this_update = nullptr;
   ASN1_GENERALIZEDTIME* next_update = nullptr;
+  int reason = OCSP_REVOKED_STATUS_NOSTATUS;
   const int status =
-      OCSP_single_get0_status(entry, nullptr, &revoked_at, &this_update, &next_update);
-  if (OCSP_check_validity(this_update, next_update, skew, max_age) != 1) {
-    Throw("ERR_OCSP_STALE", "The OCSP response has expired, is too old or is not yet valid");
-  }
+      OCSP_single_get0_status(entry, &reason, &revoked_at, &this_update, &next_update);
+  ERR_clear_error();
+  const bool is_fresh = OCSP_check_validity(this_update, next_update, skew, max_age) == 1;
   const Napi::Object result = Napi::Object::New(env);
+  result.Set("staleness", is_fresh ? env.Null() : ToText(env, TakeReasons().c_str()));
   result.Set("status", OCSP_cert_status_str(status));
   result.Set("thisUpdate", ToMilliseconds(env, this_update));
   result.Set("nextUpdate", ToMilliseconds(env, next_update));
   result.Set("revokedAt", ToMilliseconds(env, revoked_at));
+  result.Set("revocationReason",
+             reason < 0 ? env.Null() : ToText(env, OCSP_crl_reason_str(reason)));
   return result;
 }
 
@@ -76,6 +119,9 @@ Napi::Value VerifyOcsp(Napi::Env env, Bytes der, X509* cert, X509* issuer, int s
 
 }  // namespace
 
-void ExportOcsp(Napi::Object exports) { Export(exports, "verifyOcsp", VerifyOcsp); }
+void ExportOcsp(Napi::Object exports) {
+  Export(exports, "ocspRequest", OcspRequest);
+  Export(exports, "verifyOcsp", VerifyOcsp);
+}
 
 }  // namespace openssl_verify
