@@ -1,5 +1,8 @@
 import type { X509Certificate } from 'node:crypto';
 
+export const isIssuedBy = (cert: X509Certificate, issuer: X509Certificate): boolean =>
+  cert.checkIssued(issuer) && cert.verify(issuer.publicKey);
+
 /**
  * Whether the key of the last certificate vouches for the first. OpenSSL may not have checked this
  * yet, or another callback may have waived what it found.

@@ -1,5 +1,7 @@
 export { isPublicAddress } from './addresses.js';
-export { type CrlFetchOptions, fetchCrls } from './crls.js';
-export type { Fetch, FetchResponse, Lookup } from './download.js';
-export type { FetchOptions } from './fetcher.js';
+export type { CrlLocations } from './crl-preload.js';
+export { type CrlFetchOptions, type CrlPolicy, fetchCrls } from './crls.js';
+export type { Fetch, FetchInit, FetchResponse, Lookup } from './download.js';
 export { fetchIntermediates } from './intermediates.js';
+export type { FetchOptions } from './options.js';
+export type { FetchError } from './reporter.js';

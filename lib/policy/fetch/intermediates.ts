@@ -1,47 +1,73 @@
 import type { X509Certificate } from 'node:crypto';
 import { checkOptions } from '../../base/arguments.js';
-import { caIssuerUris, constants, readCertificates } from '../../core.js';
+import { caIssuerUris, constants, type StoreContext } from '../../core.js';
 import type { CertVerifyPolicy } from '../compose.js';
 import { configured } from '../configured.js';
-import { FETCH_OPTIONS, Fetcher, type FetchOptions, type Resource } from './fetcher.js';
-import { cannotWaitFor, DownloadsBySsl } from './downloads.js';
+import { NO_ANCHOR_ERRORS } from '../trust-errors.js';
+import { isHttpUri } from './download.js';
+import { Downloader, KIB, MIB } from './downloader.js';
+import { IssuerCache } from './issuer-cache.js';
+import { FETCH_OPTIONS, type FetchOptions } from './options.js';
+import { cannotWaitError, type FetchError, limitError, noHttpUriError } from './reporter.js';
+import { refuse, retryAfter, stateOf } from './retry.js';
 
-const HOUR = 3_600_000;
+/** What one verification has tried. */
+interface Search {
+  /** By URI, in the order of trying. One that failed has nothing. */
+  readonly found: Map<string, readonly X509Certificate[]>;
+  failure?: FetchError;
+}
 
-const CERTIFICATES: Resource<X509Certificate> = {
-  maxBytes: 64 * 1024,
-  cacheBytes: 1024 * 1024,
-  parse: readCertificates,
-  expiryOf: () => Date.now() + HOUR,
-};
-
-const MISSING_ISSUER = [
-  constants.X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY,
-  constants.X509_V_ERR_UNABLE_TO_VERIFY_LEAF_SIGNATURE,
-];
+/** The certificates for which another issuer could mend the refused chain, from the top down. */
+function inNeedOfIssuer(ctx: StoreContext, fetched: readonly X509Certificate[]): X509Certificate[] {
+  const { chain, error, errorDepth } = ctx;
+  if (NO_ANCHOR_ERRORS.includes(error)) return chain.reverse();
+  if (errorDepth === 0 && error !== constants.X509_V_ERR_CERT_SIGNATURE_FAILURE) return [];
+  const wasFetched = (issuer: X509Certificate | undefined): boolean =>
+    fetched.some((cert) => cert.fingerprint256 === issuer?.fingerprint256);
+  return chain.filter((_, depth) => wasFetched(chain[depth + 1])).reverse();
+}
 
 /**
- * On a client, completes a server's chain from the "CA Issuers" addresses in its certificates, and
- * verifies again. What is fetched is as untrusted as what the server sent.
+ * Completes a chain from the "CA Issuers" addresses in its certificates, and verifies again, until
+ * one leads to a trust anchor. What is fetched is as untrusted as what the peer sent. It works in a
+ * client's handshake and in `verifyAsync`; elsewhere a missing issuer stays an error.
+ *
+ * @throws `ERR_INVALID_ARG_TYPE`, `ERR_INVALID_ARG_VALUE` or `ERR_OUT_OF_RANGE` for a bad option.
  */
 export function fetchIntermediates(options: FetchOptions = {}): CertVerifyPolicy {
-  const fetcher = new Fetcher(CERTIFICATES, checkOptions('options', options, FETCH_OPTIONS));
-  const downloadsBySsl = new DownloadsBySsl(fetcher);
+  checkOptions('options', options, FETCH_OPTIONS);
+  const downloader = new Downloader(options, { maxBytes: 64 * KIB, cacheBytes: MIB });
+  const { maxFetches, reporter } = downloader;
+  const cache = new IssuerCache(downloader);
 
-  return configured(['fetchIntermediates', options], (ctx, next = () => ctx.verifyCert()) =>
-    downloadsBySsl.lend(ctx, (downloads) => {
-      ctx.addUntrusted([...downloads.found.values()]);
-      if (next()) return true;
-      const top = ctx.chain.at(-1);
-      if (top === undefined || !MISSING_ISSUER.includes(ctx.error)) return false;
+  async function fetchInto(search: Search, uri: string): Promise<void> {
+    const { certs, error } = await cache.get(uri);
+    search.found.set(uri, certs);
+    search.failure = error ?? search.failure;
+  }
 
-      const uris = caIssuerUris(top);
-      for (const useless of uris.filter((uri) => downloads.found.has(uri))) fetcher.forget(useless);
-      const uri = downloads.choose(uris);
-      if (uri === undefined) return downloads.refuse(ctx, ctx.error);
-      if (!ctx.ssl?.canRetryVerify) return ctx.reject(ctx.error, cannotWaitFor(uri));
-      ctx.ssl.retryVerify(downloads.keep(uri, fetcher.get(uri)));
-      return false;
-    }),
-  );
+  return configured(['fetchIntermediates', options], (ctx, next = () => ctx.verifyCert()) => {
+    const search = stateOf<Search>(ctx, cache, () => ({ found: new Map() }));
+    // OpenSSL takes the first issuer that fits, so the latest must come before those that failed.
+    const fetched = [...search.found.values()].reverse().flat();
+    if (fetched.length > 0) ctx.setUntrusted([...fetched, ...ctx.untrusted]);
+    if (next()) return true;
+    if (ctx.wantRetryVerify) return false;
+
+    const uris = inNeedOfIssuer(ctx, fetched).flatMap(caIssuerUris);
+    const uri = uris.find((each) => isHttpUri(each) && !search.found.has(each));
+    if (uri === undefined) {
+      // None of them helped, and the next download may.
+      for (const each of uris) cache.forget(each);
+      if (uris.length > 0 && search.found.size === 0) {
+        search.failure = reporter.report(noHttpUriError('"CA Issuers" address', uris));
+      }
+      return refuse(ctx, ctx.error, uris.length > 0 ? search.failure : undefined);
+    }
+    if (!ctx.canRetryVerify) return ctx.reject(ctx.error, cannotWaitError(uri));
+    if (search.found.size < maxFetches) return retryAfter(ctx, fetchInto(search, uri));
+    const failure = limitError(`the chain needs more than ${maxFetches} downloads`);
+    return ctx.reject(ctx.error, reporter.report(failure));
+  });
 }

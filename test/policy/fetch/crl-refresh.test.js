@@ -119,19 +119,17 @@ describe.each(['client', 'server'])('a %s', (role) => {
     expect(await settled(context, leaf)).toBe(`${MISSING} ERR_FETCH_STATUS`);
   });
 
-  test('refuses while maxConcurrent is used up, though soft', async () => {
+  test('obeys a CRL that had to wait its turn behind a slow one', async () => {
     const context = fetching({ failure: 'soft', maxConcurrent: 1 });
-    const [known, unknown] = [leafNaming('old'), leafNaming('a')];
-    files.old = root.crl([], { nextUpdate: null }).der;
-    expect(await settled(context, known)).toBe('authorized');
-    elapsed += HOUR;
-    const { promise, resolve } = deferred();
-    files.slow = promise;
+    const leaf = leafNaming('a');
+    const slow = deferred();
+    Object.assign(files, { slow: slow.promise, a: root.crl([leaf]).der });
     await verdict('server', context, leafNaming('slow'));
-    for (const leaf of [known, unknown]) {
-      expect(await verdict(role, context, leaf)).toBe(`${MISSING} ERR_FETCH_COUNT`);
-    }
-    resolve(root.crl().der);
+    await verdict('server', context, leaf);
+    expect(hits).toEqual(['slow']);
+    slow.resolve(root.crl().der);
+    await setImmediate();
+    expect([await verdict(role, context, leaf), hits]).toEqual([REVOKED, ['slow', 'a']]);
   });
 
   test("heeds the user's waiver of a missing CRL from the first handshake", async () => {

@@ -135,15 +135,18 @@ test('makes one request for many waiting handshakes, and none for a later one', 
   expect(hits).toEqual(['ca']);
 });
 
-test('limits the downloads under way', async () => {
-  const asked = deferred();
-  const { url } = await repository({ slow: asked.resolve, ca: ca.der });
-  const context = client({ ...LOOPBACK, maxConcurrent: 1 });
+test('makes a download beyond maxConcurrent wait for one under way', async () => {
+  const [asked, queued] = [deferred(), deferred()];
+  const { url, hits } = await repository({ slow: asked.resolve, ca: ca.der });
+  const onFetch = (uri) => uri === url('ca') && queued.resolve();
+  const context = client({ ...LOOPBACK, maxConcurrent: 1, onFetch });
   const first = visit(context, leafAt(url('slow')));
   const response = await asked.promise;
-  expect((await visit(context, leafAt(url('ca')))).cause.code).toBe('ERR_FETCH_COUNT');
+  const second = visit(context, leafAt(url('ca')));
+  await queued.promise;
+  expect(hits).toEqual(['slow']);
   response.end(ca.der);
-  expect(await first).toBe('authorized');
+  expect([await first, await second]).toEqual(['authorized', 'authorized']);
 });
 
 test('bounds the cache', async () => {
