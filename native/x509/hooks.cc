@@ -10,12 +10,14 @@
 namespace openssl_verify {
 namespace {
 
-bool IsOnPath(X509_STORE_CTX* ctx, X509* cert, X509* issuer) noexcept {
+using Cert = ConstSince4<X509>;
+
+bool IsOnPath(X509_STORE_CTX* ctx, Cert* cert, Cert* issuer) noexcept {
   const Verifier* verifier = Verifier::Of(ctx);
   return verifier == nullptr || verifier->IsOnPath(ctx, cert, issuer);
 }
 
-int OnCheckIssued(X509_STORE_CTX* ctx, X509* cert, X509* issuer) noexcept {
+int OnCheckIssued(X509_STORE_CTX* ctx, Cert* cert, Cert* issuer) noexcept {
   if (!IsOnPath(ctx, cert, issuer)) return 0;
   const auto step = [=] { return Builtin().check_issued(ctx, cert, issuer); };
   Verifier* verifier = Listening(ctx, Hook::kCheckIssued);
@@ -32,7 +34,7 @@ int OnCheckIssued(X509_STORE_CTX* ctx, X509* cert, X509* issuer) noexcept {
 
 // OpenSSL 3.0 calls check_issued with the store locked, where JavaScript that touched the store
 // would deadlock. So the hook judges the candidates first.
-int FindIssuer(X509** issuer, X509_STORE_CTX* ctx, X509* cert) {
+int FindIssuer(X509** issuer, X509_STORE_CTX* ctx, Cert* cert) {
   Verifier* verifier = Listening(ctx, Hook::kCheckIssued);
   if (verifier == nullptr) return Builtin().get_issuer(issuer, ctx, cert);
   const CertStack candidates(X509_STORE_CTX_get1_certs(ctx, X509_get_issuer_name(cert)));
@@ -48,7 +50,7 @@ int FindIssuer(X509** issuer, X509_STORE_CTX* ctx, X509* cert) {
 }
 
 // CAs that have changed their key share a name, so a hook that looks up by name finds several.
-X509* ChooseIssuer(X509_STORE_CTX* ctx, X509* cert, const STACK_OF(X509)* candidates) {
+X509* ChooseIssuer(X509_STORE_CTX* ctx, Cert* cert, const STACK_OF(X509)* candidates) {
   const int count = sk_X509_num(candidates);
   for (int index = 0; index < count; index++) {
     X509* candidate = sk_X509_value(candidates, index);
@@ -59,7 +61,7 @@ X509* ChooseIssuer(X509_STORE_CTX* ctx, X509* cert, const STACK_OF(X509)* candid
   return nullptr;
 }
 
-int OnGetIssuer(X509** issuer, X509_STORE_CTX* ctx, X509* cert) noexcept {
+int OnGetIssuer(X509** issuer, X509_STORE_CTX* ctx, Cert* cert) noexcept {
   if (Listening(ctx, Hook::kGetIssuer) == nullptr) return FindIssuer(issuer, ctx, cert);
   *issuer = Share(ChooseIssuer(ctx, cert, AskForIssuers(ctx, cert))).release();
   return static_cast<int>(*issuer != nullptr);
@@ -77,8 +79,10 @@ int OnCheckPolicy(X509_STORE_CTX* ctx) noexcept {
       ctx, Hook::kCheckPolicy, [=] { return Builtin().check_policy(ctx); }, nullptr);
 }
 
-STACK_OF(X509)* OnLookupCerts(X509_STORE_CTX* ctx, const X509_NAME* name) noexcept {
-  return LookUp<CertStack>(ctx, name, Hook::kLookupCerts, Builtin().lookup_certs);
+STACK_OF(X509)* OnLookupCerts(ConstSince4<X509_STORE_CTX>* ctx, const X509_NAME* name) noexcept {
+  // NOLINTNEXTLINE(cppcoreguidelines-pro-type-const-cast): the context itself is not const.
+  auto* mutable_ctx = const_cast<X509_STORE_CTX*>(ctx);
+  return LookUp<CertStack>(mutable_ctx, name, Hook::kLookupCerts, Builtin().lookup_certs);
 }
 
 int OnCleanup(X509_STORE_CTX* ctx) noexcept {
@@ -90,7 +94,7 @@ int OnCleanup(X509_STORE_CTX* ctx) noexcept {
 
 }  // namespace
 
-const STACK_OF(X509)* AskForIssuers(X509_STORE_CTX* ctx, X509* cert) noexcept {
+const STACK_OF(X509)* AskForIssuers(X509_STORE_CTX* ctx, ConstSince4<X509>* cert) noexcept {
   Verifier* verifier = Listening(ctx, Hook::kGetIssuer);
   if (verifier == nullptr) return nullptr;
   const STACK_OF(X509)* candidates = nullptr;

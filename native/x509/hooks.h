@@ -2,6 +2,7 @@
 #pragma once
 
 #include "napi/js.h"
+#include "x509/verifier.h"
 
 namespace openssl_verify {
 
@@ -12,7 +13,7 @@ int OnCertVerify(X509_STORE_CTX* ctx, void* unused) noexcept;
 int VerifyCert(X509_STORE_CTX* ctx) noexcept;
 
 // What the getIssuer hook gives for `cert`, which lasts as long as `ctx`. Null without that hook.
-const STACK_OF(X509)* AskForIssuers(X509_STORE_CTX* ctx, X509* cert) noexcept;
+const STACK_OF(X509)* AskForIssuers(X509_STORE_CTX* ctx, ConstSince4<X509>* cert) noexcept;
 
 // Every store of ours has all hooks. Each falls back on OpenSSL's function unless JavaScript
 // listens.

@@ -163,7 +163,8 @@ void Verifier::Inherit(X509_STORE_CTX* ctx, const Verifier& model) {
   AddCrls(ctx, std::move(crls));
 }
 
-bool Verifier::IsOnPath(X509_STORE_CTX* ctx, X509* cert, X509* issuer) const noexcept {
+bool Verifier::IsOnPath(X509_STORE_CTX* ctx, ConstSince4<X509>* cert,
+                        const X509* issuer) const noexcept {
   // A CRL's signer has a chain of its own.
   if (X509_STORE_CTX_get0_parent_ctx(ctx) != nullptr) return true;
   for (int depth = 0; depth < sk_X509_num(path_.get()); depth++) {

@@ -13,6 +13,15 @@ namespace openssl_verify {
 
 class Connection;
 
+// OpenSSL 4 made some arguments of the hooks const.
+#if OPENSSL_VERSION_MAJOR >= 4
+template <typename T>
+using ConstSince4 = const T;
+#else
+template <typename T>
+using ConstSince4 = T;
+#endif
+
 // The points at which JavaScript can take part. Each is a method of its listener.
 enum class Hook : uint8_t {
   kVerify,
@@ -85,7 +94,8 @@ class Verifier : Pinned {
 
   // Narrows OpenSSL's choice of issuers to those of `path`, which runs from the leaf up.
   void Follow(CertStack path) noexcept { path_ = std::move(path); }
-  [[nodiscard]] bool IsOnPath(X509_STORE_CTX* ctx, X509* cert, X509* issuer) const noexcept;
+  [[nodiscard]] bool IsOnPath(X509_STORE_CTX* ctx, ConstSince4<X509>* cert,
+                              const X509* issuer) const noexcept;
 
   // Told of each call of the verify callback, before it is made.
   void Observe(int ok, X509_STORE_CTX* ctx) noexcept;
