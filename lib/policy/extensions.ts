@@ -80,15 +80,15 @@ export function acceptExtensions(checks: Readonly<Record<string, ExtensionCheck>
     if (!OID.test(oid)) throw invalidValue('A key of checks', 'a dotted object identifier', oid);
     checkFunction(`The check of ${oid}`, check);
   }
-  // OpenSSL reports a certificate again when it has passed, and one check of it is enough.
-  const justWaived = new WeakSet<X509Certificate>();
 
   const callback: VerifyCallback = configured(
     ['acceptExtensions', ...byOid],
     (preverifyOk, ctx) => {
       const cert = ctx.currentCert;
       if (cert === null || ctx.isPolicyNotification) return preverifyOk;
-      if (preverifyOk) return justWaived.delete(cert) || passesChecks(ctx, cert, byOid);
+      // OpenSSL reports a certificate again when it has passed, and one check of it is enough.
+      const waived = (ctx.data.get(byOid) as Set<X509Certificate> | undefined) ?? new Set();
+      if (preverifyOk) return waived.delete(cert) || passesChecks(ctx, cert, byOid);
       if (ctx.error !== UNHANDLED) return false;
       const unhandled = unhandledExtensions(cert);
       const unknown = unhandled.filter((oid) => !byOid.has(oid));
@@ -97,7 +97,7 @@ export function acceptExtensions(checks: Readonly<Record<string, ExtensionCheck>
         return refuseExtension(ctx, UNHANDLED, `nothing handles ${unknown.join(', ')}`);
       }
       if (!passesChecks(ctx, cert, byOid)) return false;
-      justWaived.add(cert);
+      ctx.data.set(byOid, waived.add(cert));
       return ctx.waive();
     },
   );
