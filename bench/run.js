@@ -1,5 +1,5 @@
 // Runs the benchmarks. Arguments choose among them; by default all run, on Node.js 20 and 24.
-//   npm run bench -- [--node 24] [handshakes] [verify] [scaling] [memory]
+//   npm run bench -- [--node 24] [handshakes] [verify] [paths] [scaling] [memory]
 import { mkdirSync } from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
@@ -10,7 +10,8 @@ const { values, positionals } = parseArgs({
   options: { node: { type: 'string', multiple: true, default: ['20', '24'] } },
   allowPositionals: true,
 });
-const chosen = positionals.length > 0 ? positionals : ['handshakes', 'verify', 'scaling', 'memory'];
+const chosen =
+  positionals.length > 0 ? positionals : ['handshakes', 'verify', 'paths', 'scaling', 'memory'];
 
 mkdirSync(path.join(root, 'build'), { recursive: true });
 const output = ['-o', 'build/baseline.node'];

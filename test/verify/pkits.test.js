@@ -1,10 +1,10 @@
 // NIST's Public Key Interoperability Test Suite, which is kept outside the repository.
 import { existsSync, readFileSync } from 'node:fs';
 import path from 'node:path';
-import { X509Store } from 'openssl-verify';
+import { searchPaths, X509Store } from 'openssl-verify';
 import { expect, test } from 'vitest';
 import { missing, projectRoot } from '../support/system.js';
-import { ANY_POLICY, withFlags } from './support.js';
+import { ANY_POLICY, verdict, withFlags } from './support.js';
 
 const suite = path.join(projectRoot, '..', 'shared', 'pkits');
 const read = (...names) => readFileSync(path.join(suite, ...names));
@@ -42,6 +42,17 @@ pkitsTest('all 249 PKITS cases give the verdict and first error of openssl verif
     const { ok } = store.verify(leaf, { ...options, callback });
     const found = { valid: ok, error: 0, depth: null, ...first };
     expect.soft(found, `${each.id} ${each.name}`).toEqual(each.openssl);
+  }
+});
+
+pkitsTest('searchPaths changes no verdict of PKITS', () => {
+  const certVerifyCallback = searchPaths();
+  for (const each of readCases()) {
+    const { store, leaf, options } = prepare(each);
+    const [plain, searched] = [options, { ...options, certVerifyCallback }].map((given) =>
+      verdict(store.verify(leaf, given)),
+    );
+    expect.soft(searched, `${each.id} ${each.name}`).toEqual(plain);
   }
 });
 

@@ -44,7 +44,7 @@ const VALUE_OPTIONS = {
   '-verify_ip': [['192.0.2.1', '192.0.2.2'], (param, address) => param.setIp(address)],
 };
 
-function dice(seed) {
+export function dice(seed) {
   const below = seededRandom(seed);
   return { below, oneIn: (n) => below(n) === 0, pick: (list) => list[below(list.length)] };
 }
