@@ -14,6 +14,11 @@ export interface ParamFields {
 
 export interface ParamBinding {
   paramCreate(): ParamHandle;
+  /** A copy of one of OpenSSL's named sets, or null. */
+  paramLookup(name: string): ParamHandle | null;
+  /** Fills the fields that `to` leaves unset. */
+  paramInherit(to: ParamOwner, from: ParamOwner): void;
+  /** Replaces the fields that `from` sets. */
   paramMerge(to: ParamOwner, from: ParamOwner): void;
   paramSetFlags(param: ParamOwner, flags: number): void;
   paramClearFlags(param: ParamOwner, flags: number): void;

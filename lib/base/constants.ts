@@ -2,7 +2,10 @@ import type { ConstantName } from '../../binding.js';
 import { checkCount } from './arguments.js';
 import { native } from './native.js';
 
-/** OpenSSL's verification constants under their C names, with the values of its headers. */
+/**
+ * OpenSSL's verification constants under their C names, with the values of its headers. The error
+ * numbers of releases up to 4.0 are here on every Node, though an older OpenSSL never reports them.
+ */
 export const constants: Readonly<Record<ConstantName, number>> = Object.freeze(native.constants);
 
 function family(prefix: string): [name: string, value: number][] {
@@ -29,6 +32,7 @@ export function verifyErrorCode(error: number): string {
 /**
  * OpenSSL's words for an `X509_V_ERR_*` number.
  *
+ * @throws `ERR_INVALID_ARG_TYPE` or `ERR_OUT_OF_RANGE` unless `error` is a whole number from 0 up.
  * @see {@link https://docs.openssl.org/3.0/man3/X509_STORE_CTX_get_error/ X509_verify_cert_error_string}
  */
 export function verifyErrorString(error: number): string {

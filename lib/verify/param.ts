@@ -1,4 +1,4 @@
-import { isIP } from 'node:net';
+import { isIP, SocketAddress } from 'node:net';
 import { types } from 'node:util';
 import type { ParamFields, ParamOwner } from '../../binding.js';
 import {
@@ -31,6 +31,15 @@ const VERIFY_FLAGS = allFlags('X509_V_FLAG_');
 const HOST_FLAGS = allFlags('X509_CHECK_FLAG_');
 const YEAR_10000 = Date.UTC(10000, 0);
 export const MAX_SECURITY_LEVEL = 5;
+
+/** Of OpenSSL's named sets. */
+const PURPOSES = new Map([
+  ['code_sign', constants.X509_PURPOSE_CODE_SIGN],
+  ['pkcs7', constants.X509_PURPOSE_SMIME_SIGN],
+  ['smime_sign', constants.X509_PURPOSE_SMIME_SIGN],
+  ['ssl_client', constants.X509_PURPOSE_SSL_CLIENT],
+  ['ssl_server', constants.X509_PURPOSE_SSL_SERVER],
+]);
 
 export const paramInternals = new Internals<VerifyParam, ParamState>('VerifyParam');
 
@@ -98,11 +107,47 @@ function fields(self: VerifyParam): ParamFields {
 /**
  * What a verification checks. A setter that throws has changed nothing.
  *
+ * Each setter throws `ERR_INVALID_ARG_TYPE`, `ERR_INVALID_ARG_VALUE` or `ERR_OUT_OF_RANGE` for a bad
+ * argument, and `ERR_SOCKET_CLOSED` on the parameters of a closed connection. Every member of
+ * `StoreContext.param` throws `ERR_INVALID_STATE` once its callback has returned.
+ *
  * @see {@link https://docs.openssl.org/3.0/man3/X509_VERIFY_PARAM_set_flags/ X509_VERIFY_PARAM}
  */
 export class VerifyParam {
+  /** Makes parameters in which every field is unset. */
   constructor() {
     paramInternals.set(this, newParamState());
+  }
+
+  /**
+   * A copy of one of OpenSSL's named sets of parameters: `default`, `pkcs7`, `smime_sign`,
+   * `ssl_client`, `ssl_server`, and from OpenSSL 3.2 `code_sign`.
+   *
+   * @throws `ERR_INVALID_ARG_VALUE` if this OpenSSL has none of that name.
+   */
+  static lookup(name: string): VerifyParam {
+    const found = native.paramLookup(checkText('name', name));
+    if (found === null) throw invalidValue('name', 'a set such as ssl_server or smime_sign', name);
+    const history = extendHistory('', 'lookup', name);
+    return toParam({ owner: found, history, purpose: PURPOSES.get(name) ?? 0, name });
+  }
+
+  /** Copies every field that `other` sets, and adds its flags (`X509_VERIFY_PARAM_set1`). */
+  set(other: VerifyParam): this {
+    const [state, from] = [paramInternals.of(this), paramInternals.argument('other', other)];
+    state.connection?.checkOpen();
+    mergeParam(state, from);
+    return this;
+  }
+
+  /** Copies from `other` only the fields that are unset here, and adds its flags. */
+  inherit(other: VerifyParam): this {
+    const [state, from] = [paramInternals.of(this), paramInternals.argument('other', other)];
+    state.connection?.checkOpen();
+    native.paramInherit(state.owner, from.owner);
+    state.history = extendHistory(state.history, 'inherit', from.history);
+    state.purpose ||= from.purpose;
+    return this;
   }
 
   /** Adds `X509_V_FLAG_*` flags to those already set. */
@@ -119,7 +164,11 @@ export class VerifyParam {
     );
   }
 
-  /** An `X509_PURPOSE_*`. Unset, a handshake checks the peer's role and `verify` checks none. */
+  /**
+   * An `X509_PURPOSE_*`. Unset, a handshake checks the peer's role and `verify` checks none.
+   *
+   * @throws `ERR_OSSL_INVALID_PURPOSE` for one that this OpenSSL lacks, as 3.0 lacks `CODE_SIGN`.
+   */
   setPurpose(purpose: number): this {
     change(this, 'paramSetPurpose', () => checkCount('purpose', purpose, 1));
     paramInternals.of(this).purpose = purpose;
@@ -171,6 +220,7 @@ export class VerifyParam {
     return change(this, 'paramSetHost', () => checkHost(name));
   }
 
+  /** Adds a host name to those that the leaf may match. */
   addHost(name: string): this {
     return change(this, 'paramAddHost', () => checkHost(name));
   }
@@ -182,6 +232,7 @@ export class VerifyParam {
     );
   }
 
+  /** The email address that the leaf must have. Unset, none is checked. */
   setEmail(address: string): this {
     return change(this, 'paramSetEmail', () => {
       if (/^[!-~]{1,64}@[!-?A-~]{1,255}$/.test(checkText('address', address))) return address;
@@ -189,7 +240,7 @@ export class VerifyParam {
     });
   }
 
-  /** An address as text, or as 4 or 16 bytes. */
+  /** The IP address that the leaf must have, as text or as 4 or 16 bytes. Unset, none is checked. */
   setIp(address: string | Uint8Array): this {
     return change(this, 'paramSetIp', () => checkIp(address));
   }
@@ -204,10 +255,22 @@ export class VerifyParam {
     return this;
   }
 
+  /** The `X509_V_FLAG_*` flags that are set here. */
   get flags(): number {
     return fields(this).flags;
   }
 
+  /**
+   * The `X509_PURPOSE_*` that was set here, or 0. It does not show one that `StoreContext.param`
+   * has inherited, which OpenSSL 3.0 does not tell.
+   */
+  get purpose(): number {
+    // Throws, like every getter, for the parameters of a verification that has ended.
+    fields(this);
+    return paramInternals.of(this).purpose;
+  }
+
+  /** Null if unset. */
   get time(): Date | null {
     return checkTimeOf(fields(this));
   }
@@ -222,12 +285,29 @@ export class VerifyParam {
     return fields(this).authLevel;
   }
 
+  /** The host names, one of which the leaf must match. */
+  get hosts(): string[] {
+    return fields(this).hosts;
+  }
+
+  /** Null if unset. */
+  get email(): string | null {
+    return fields(this).email;
+  }
+
+  /** As a socket's `remoteAddress` spells it. Null if unset. */
+  get ip(): string | null {
+    const { ip } = fields(this);
+    return ip?.includes(':') ? new SocketAddress({ address: ip, family: 'ipv6' }).address : ip;
+  }
+
+  /** The `X509_CHECK_FLAG_*` flags of the host check. */
   get hostflags(): number {
     return fields(this).hostflags;
   }
 
+  /** Null if unset. */
   get name(): string | null {
-    // Throws, like every getter, for the parameters of a verification that has ended.
     fields(this);
     return paramInternals.of(this).name ?? null;
   }

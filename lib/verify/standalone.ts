@@ -99,13 +99,7 @@ function explain(error: unknown, leaf: Block): unknown {
 /** One run on this thread. It throws what a callback threw. */
 function attempt(trust: Trust, job: Job, host: Host): [VerifyOutcome, Verification] {
   const { callback, certVerifyCallback, hooks } = job;
-  const verification = new Verification(
-    callback,
-    certVerifyCallback,
-    hooks,
-    host,
-    trust.directories,
-  );
+  const verification = new Verification(callback, certVerifyCallback, hooks, host, trust);
   let outcome: VerifyOutcome;
   try {
     outcome = native.verify(trust.handle, job.request, verification.hookMask ? verification : null);

@@ -48,6 +48,7 @@ export interface PolicyTree {
 /** What a StoreContext needs from the verification that lends it. */
 export interface Lender {
   readonly ssl: Forward['Ssl'] | null;
+  readonly store: Forward['X509Store'];
   readonly isSuspended: boolean;
   readonly canRetry: boolean;
   retry(frame: Frame, until: PromiseLike<unknown>): void;
@@ -100,7 +101,7 @@ function unstartedLoanOf(self: StoreContext, method: string): Loan {
 
 /**
  * A verification in progress. It is valid until the callback returns; certificates, CRLs and other
- * values read from it stay valid, except `param`.
+ * values read from it stay valid, except `param`. After that every member throws `ERR_INVALID_STATE`.
  *
  * @see {@link https://docs.openssl.org/3.0/man3/X509_STORE_CTX_get_error/ X509_STORE_CTX}
  */
@@ -118,7 +119,11 @@ export class StoreContext {
     native.frameSetError(frameOf(this), checkCount('error', error));
   }
 
-  /** The depth of the current certificate; the leaf has 0. */
+  /**
+   * The depth of the current certificate; the leaf has 0.
+   *
+   * @throws `ERR_OUT_OF_RANGE` on assigning a depth beyond the chain.
+   */
   get errorDepth(): number {
     return native.frameErrorDepth(frameOf(this));
   }
@@ -127,6 +132,7 @@ export class StoreContext {
     native.frameSetErrorDepth(frameOf(this), checkCount('errorDepth', depth));
   }
 
+  /** OpenSSL's words for {@link error}. */
   get errorString(): string {
     return verifyErrorString(native.frameError(frameOf(this)));
   }
@@ -146,10 +152,12 @@ export class StoreContext {
     return toCertificateOrNull(native.frameCurrentCert(frameOf(this)));
   }
 
+  /** The issuer of the current certificate or CRL, or null while OpenSSL has none in hand. */
   get currentIssuer(): X509Certificate | null {
     return toCertificateOrNull(native.frameCurrentIssuer(frameOf(this)));
   }
 
+  /** The CRL that this call is about, or null. */
   get currentCrl(): Crl | null {
     const handle = native.frameCurrentCrl(frameOf(this));
     return handle && toCrl(handle);
@@ -174,6 +182,11 @@ export class StoreContext {
   get param(): VerifyParam {
     const loan = loanOf(this);
     return (loan.param ??= toParam(newParamState(loan.frame)));
+  }
+
+  /** The store that this verification began with. */
+  get store(): Forward['X509Store'] {
+    return loanOf(this).lender.store;
   }
 
   /** Null outside a handshake. */

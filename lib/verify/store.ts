@@ -8,7 +8,7 @@ import { type Certs, flatten } from '../x509/read.js';
 import { copyHooks, HOOK_NAMES, type StoreHooks } from './hooks.js';
 import type { Location } from './locations.js';
 import { fromNodeRoots } from './node-roots.js';
-import type { VerifyParam } from './param.js';
+import { mergeParam, paramInternals, type VerifyParam } from './param.js';
 import { verify, verifyAsync, type VerifyOptions } from './standalone.js';
 import type { VerifyCallback } from './store-context.js';
 import {
@@ -23,6 +23,12 @@ import {
   Trust,
 } from './trust.js';
 import type { VerifyResult } from './verify-result.js';
+
+declare module '../base/forward.js' {
+  interface Forward {
+    X509Store: X509Store;
+  }
+}
 
 export const storeInternals = new Internals<X509Store, Trust>('X509Store');
 
@@ -51,8 +57,9 @@ function fromCertsOrStore(certs: unknown, source: string): Addition[] {
  * @see {@link https://docs.openssl.org/3.0/man3/X509_STORE_add_cert/ X509_STORE}
  */
 export class X509Store {
+  /** Makes an empty store. */
   constructor() {
-    storeInternals.set(this, new Trust());
+    storeInternals.set(this, new Trust(this));
   }
 
   /**
@@ -189,6 +196,26 @@ export class X509Store {
   }
 
   /**
+   * Copies into {@link param} every field that `param` sets, and adds its flags.
+   *
+   * @throws `ERR_INVALID_ARG_TYPE` unless it is a `VerifyParam`.
+   */
+  setParam(param: VerifyParam): this {
+    mergeParam(storeInternals.of(this).paramState, paramInternals.argument('param', param));
+    return this;
+  }
+
+  /** What {@link setVerifyCallback} set, or null. */
+  get verifyCallback(): VerifyCallback | null {
+    return storeInternals.of(this).verifyCallback;
+  }
+
+  /** A copy of the hooks that are set, each bound to the object that it came from. */
+  get hooks(): StoreHooks {
+    return { ...storeInternals.of(this).hooks };
+  }
+
+  /**
    * The callback for verifications and connections that have none of their own; null removes it.
    *
    * @throws `ERR_INVALID_ARG_TYPE` unless it is a function or null.
@@ -223,7 +250,12 @@ export class X509Store {
     return verify(storeInternals.of(this), leaf, options);
   }
 
-  /** As {@link verify}, on the thread pool. It rejects if a callback or a hook would have to run. */
+  /**
+   * As {@link verify}, on the thread pool. With a `certVerifyCallback` it runs on this thread
+   * instead, and waits for whatever a policy fetches.
+   *
+   * @throws `ERR_VERIFY_ASYNC_CALLBACK` if a callback or a hook would have to run on the pool.
+   */
   async verifyAsync(leaf: Certs, options: VerifyOptions = {}): Promise<VerifyResult> {
     return verifyAsync(storeInternals.of(this), leaf, options);
   }

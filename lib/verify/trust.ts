@@ -7,6 +7,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { CertHandle, CrlHandle, StoreHandle } from '../../binding.js';
 import { checkText } from '../base/arguments.js';
 import { warn } from '../base/errors.js';
+import type { Forward } from '../base/forward.js';
 import { native } from '../base/native.js';
 import { type Block, CRL } from '../encoding/block.js';
 import { MAX_INPUT_BYTES } from '../encoding/limits.js';
@@ -139,6 +140,11 @@ export class Trust {
   #history = '';
   readonly #sources = new Map<string, { readonly id: number; readonly digest: string }>();
   #lastSourceId = 0;
+  readonly store: Forward['X509Store'];
+
+  constructor(store: Forward['X509Store']) {
+    this.store = store;
+  }
 
   /** Differs whenever the store might judge a chain differently, as far as we can see. */
   get fingerprint(): string {

@@ -27,6 +27,7 @@ import {
   type StoreContext,
   type VerifyCallback,
 } from './store-context.js';
+import type { Trust } from './trust.js';
 
 /** What a verification runs for, through all its retries: a connection, or a call of `verify`. */
 export interface Host {
@@ -69,7 +70,6 @@ function checkFound(hook: string, found: unknown): unknown {
 
 export class Verification implements VerificationListener, Lender, Searcher {
   hookMask: number;
-  readonly directories: readonly string[];
   maxPaths = 1;
   verifyCallback: VerifyCallback | null;
   standingError = constants.X509_V_OK;
@@ -83,6 +83,7 @@ export class Verification implements VerificationListener, Lender, Searcher {
   readonly #hooks: StoreHooks | null;
   readonly #certVerifyCallback: CertVerifyCallback | null;
   readonly #host: Host;
+  readonly #trust: Trust | undefined;
   #isTracing = isTracing();
   /** For a trial, the verification whose path is being chosen. */
   #parent: Verification | undefined;
@@ -94,9 +95,9 @@ export class Verification implements VerificationListener, Lender, Searcher {
     certVerifyCallback: CertVerifyCallback | null,
     hooks: StoreHooks | null,
     host: Host,
-    directories: readonly string[] = [],
+    trust?: Trust,
   ) {
-    this.directories = directories;
+    this.#trust = trust;
     this.verifyCallback = verifyCallback;
     this.#certVerifyCallback = certVerifyCallback;
     this.#hooks = hooks;
@@ -113,6 +114,14 @@ export class Verification implements VerificationListener, Lender, Searcher {
 
   get ssl(): Forward['Ssl'] | null {
     return this.#host.ssl;
+  }
+
+  get store(): Forward['X509Store'] {
+    return this.#trust?.store ?? (this.ssl as Forward['Ssl']).context.store;
+  }
+
+  get directories(): readonly string[] {
+    return this.#trust?.directories ?? [];
   }
 
   get isSuspended(): boolean {
@@ -136,8 +145,8 @@ export class Verification implements VerificationListener, Lender, Searcher {
   }
 
   verifyCert(frame: Frame): boolean {
-    if (this.maxPaths > 1 && !this.isSettled) {
-      choosePath(frame, this, this.maxPaths);
+    if (this.maxPaths > 1) {
+      if (!this.isSettled) choosePath(frame, this, this.maxPaths);
       if (this.thrown) this.#fail(frame, this.thrown.cause);
       if (this.isSettled) return false;
     }
@@ -145,7 +154,7 @@ export class Verification implements VerificationListener, Lender, Searcher {
   }
 
   newTrial(callback: VerifyCallback): Verification {
-    const trial = new Verification(callback, null, this.#hooks, this.#host);
+    const trial = new Verification(callback, null, this.#hooks, this.#host, this.#trust);
     trial.#parent = this;
     trial.#isTracing = false;
     trial.crlSources.push(...this.crlSources);

@@ -12,7 +12,7 @@ struct Constant {
 #define CONSTANT(name) \
   Constant { #name, name }
 
-// The names of OpenSSL 3.0, so that every build exports the same set.
+// The names of OpenSSL 3.0.
 constexpr std::initializer_list<Constant> kConstants = {
     CONSTANT(SSL_VERIFY_NONE),
     CONSTANT(SSL_VERIFY_PEER),
@@ -178,6 +178,20 @@ constexpr std::initializer_list<Constant> kConstants = {
     CONSTANT(X509_CHECK_FLAG_NEVER_CHECK_SUBJECT),
 };
 
+// Those of later releases, up to 4.0. By number, so that every build exports the same set.
+constexpr std::initializer_list<Constant> kLaterConstants = {
+    {"X509_V_ERR_RPK_UNTRUSTED", 95},
+    {"X509_V_ERR_OCSP_RESP_INVALID", 96},
+    {"X509_V_ERR_OCSP_SIGNATURE_FAILURE", 97},
+    {"X509_V_ERR_OCSP_NOT_YET_VALID", 98},
+    {"X509_V_ERR_OCSP_HAS_EXPIRED", 99},
+    {"X509_V_ERR_OCSP_NO_RESPONSE", 100},
+    {"X509_V_ERR_CRL_VERIFY_FAILED", 101},
+    {"X509_V_ERR_EMPTY_AUTHORITY_KEY_IDENTIFIER", 102},
+    {"X509_V_ERR_AKID_ISSUER_SERIAL_NOT_PAIRED", 103},
+    {"X509_PURPOSE_CODE_SIGN", 10},
+};
+
 const char* VerifyErrorString(Napi::Env /*env*/, int error) {
   return X509_verify_cert_error_string(error);
 }
@@ -187,6 +201,7 @@ const char* VerifyErrorString(Napi::Env /*env*/, int error) {
 void ExportConstants(Napi::Object exports) {
   const Napi::Object constants = Napi::Object::New(exports.Env());
   for (const auto& [name, value] : kConstants) constants.Set(name, value);
+  for (const auto& [name, value] : kLaterConstants) constants.Set(name, value);
   exports.Set("constants", constants);
   Export(exports, "verifyErrorString", VerifyErrorString);
 }

@@ -46,6 +46,18 @@ Napi::Value Create(Napi::Env env) {
   return Wrap(env, ParamPtr(Checked(X509_VERIFY_PARAM_new(), "X509_VERIFY_PARAM_new")));
 }
 
+Napi::Value Lookup(Napi::Env env, const std::string& name) {
+  const Param* found = X509_VERIFY_PARAM_lookup(name.c_str());
+  if (found == nullptr) return env.Null();
+  ParamPtr copy(Checked(X509_VERIFY_PARAM_new(), "X509_VERIFY_PARAM_new"));
+  Check(X509_VERIFY_PARAM_set1(copy.get(), found) == 1, "X509_VERIFY_PARAM_set1");
+  return Wrap(env, std::move(copy));
+}
+
+void Inherit(Napi::Env /*env*/, Param* to, Param* from) {
+  if (to != from) Check(X509_VERIFY_PARAM_inherit(to, from) == 1, "X509_VERIFY_PARAM_inherit");
+}
+
 void Merge(Napi::Env /*env*/, Param* to, Param* from) {
   // OpenSSL frees the old names before it copies the new ones.
   if (to == from) return;
@@ -136,6 +148,8 @@ bool NamesPeer(Napi::Env /*env*/, Param* param) {
 
 void ExportParam(Napi::Object exports) {
   Export(exports, "paramCreate", Create);
+  Export(exports, "paramLookup", Lookup);
+  Export(exports, "paramInherit", Inherit);
   Export(exports, "paramMerge", Merge);
   Export(exports, "paramSetFlags", SetFlags);
   Export(exports, "paramClearFlags", ClearFlags);

@@ -1,5 +1,5 @@
 // Every point at which a user's code runs during a handshake.
-import { constants } from 'openssl-verify';
+import { constants, searchPaths } from 'openssl-verify';
 
 const PEER = constants.SSL_VERIFY_PEER;
 const REQUIRE = PEER | constants.SSL_VERIFY_FAIL_IF_NO_PEER_CERT;
@@ -18,6 +18,17 @@ export const CALLBACKS = {
     context.store.setHooks({
       checkIssued: (ctx, _a, _b, builtin) => (visit(lent(ctx)), builtin()),
     });
+  },
+  'the verify hook': (context, visit) => {
+    context.store.setHooks({ verify: (ctx, builtin) => (visit(lent(ctx)), builtin()) });
+  },
+  'the trial of a path': (context, visit) => {
+    const trial = (ok, ctx) => (visit(lent(ctx)), ok);
+    context.setVerify(
+      REQUIRE,
+      Object.assign((ok) => ok, { trial }),
+    );
+    context.setCertVerifyCallback(searchPaths());
   },
   'the cleanup hook': (context, visit) => {
     context.store.setHooks({ cleanup: (ctx) => visit(lent(ctx)) });

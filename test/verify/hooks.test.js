@@ -17,7 +17,7 @@ import {
 
 const { root, ca, server, client } = newPki();
 const APPLICATION = errorNumber('APPLICATION_VERIFICATION');
-const DECIDING = ['checkIssued', 'checkRevocation', 'checkCrl', 'certCrl', 'checkPolicy'];
+const DECIDING = ['checkIssued', 'checkRevocation', 'checkCrl', 'certCrl', 'verify', 'checkPolicy'];
 const FINDING = ['getIssuer', 'getCrl', 'lookupCerts', 'lookupCrls'];
 const HOOKS = [...DECIDING, ...FINDING, 'cleanup'];
 
@@ -107,7 +107,7 @@ describe.each(HOOKS)('%s', (name) => {
       ctx.reject(errorNumber('CERT_UNTRUSTED'));
       return rest.at(-1)();
     });
-    const depth = name === 'checkRevocation' ? 0 : depthDuring(name);
+    const depth = { checkRevocation: 0, verify: 2 }[name] ?? depthDuring(name);
     expect(judge(store, server)).toEqual(refused('CERT_UNTRUSTED', depth));
   });
 });
@@ -125,6 +125,7 @@ describe.each([['verify', (store) => judge(store, server)], HANDSHAKES[2]])('in 
     ['getCrl', root.crl().pem, refused('UNABLE_TO_GET_CRL', 0)],
     ['checkCrl', false, refused('APPLICATION_VERIFICATION', 0)],
     ['certCrl', false, refused('APPLICATION_VERIFICATION', 0)],
+    ['verify', false, refused('APPLICATION_VERIFICATION', 0)],
     ['checkPolicy', false, refused('APPLICATION_VERIFICATION', 0)],
     ['lookupCerts', [], refused('UNABLE_TO_GET_ISSUER_CERT_LOCALLY', 1)],
     ['lookupCrls', undefined, refused('UNABLE_TO_GET_CRL', 0)],
@@ -174,6 +175,16 @@ describe.each([['verify', (store) => judge(store, server)], HANDSHAKES[2]])('in 
   });
 });
 
+test('verify replaces the check of signatures and dates, and no other', () => {
+  const expired = ca.issueServer('localhost', { notAfter: days(-1) });
+  const store = trusting(root).setHooks({ verify: (_ctx, builtin) => builtin() });
+  expect(judge(store, expired)).toEqual(refused('CERT_HAS_EXPIRED', 0));
+  store.setHooks({ verify: () => true });
+  expect(judge(store, expired)).toMatchObject({ ok: true, error: 0 });
+  store.param.setHost('example.com');
+  expect(judge(store, expired)).toEqual(refused('HOSTNAME_MISMATCH', 0));
+});
+
 test('hooks get their arguments, in the order of the procedure', () => {
   const calls = [];
   const show = (value) => (value.subject ? distinguishedName(value) : (value.issuer ?? value));
@@ -197,6 +208,7 @@ test('hooks get their arguments, in the order of the procedure', () => {
     'lookupCrls | CN=Issuing CA',
     'checkCrl | CN=Issuing CA',
     'certCrl | CN=Issuing CA | CN=localhost',
+    'verify',
     'checkPolicy',
     'cleanup',
   ]);

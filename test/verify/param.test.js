@@ -216,3 +216,54 @@ test.each([
   expect(judge(store, leaf, own)).toEqual(OK);
   expect(judge(store, stranger, own)).toEqual(refused('HOSTNAME_MISMATCH', 0));
 });
+
+describe('whole sets', () => {
+  const named = () =>
+    param().setHost('a.test').addHost('b.test').setEmail('a@b.test').setIp('192.0.2.1');
+
+  test('the names can be read back', () => {
+    const read = ({ hosts, email, ip }) => [hosts, email, ip];
+    expect(read(param())).toEqual([[], null, null]);
+    expect(read(named())).toEqual([['a.test', 'b.test'], 'a@b.test', '192.0.2.1']);
+    expect(param().setIp('2001:db8::1').ip).toBe('2001:db8::1');
+  });
+
+  test('so can the purpose, however it came', () => {
+    const server = VerifyParam.lookup('ssl_server');
+    const client = () => param().setPurpose(constants.X509_PURPOSE_SSL_CLIENT);
+    const all = [param(), client(), server, client().set(server), client().inherit(server)];
+    expect(all.map(({ purpose }) => purpose)).toEqual([0, 1, 2, 2, 1]);
+  });
+
+  test("setParam copies them into a store's", () => {
+    const given = param().setHost('a.test');
+    const own = trusting(root).setParam(given);
+    given.setHost('b.test');
+    expect(judge(own, ca.issue('leaf', { dns: ['a.test'] }))).toEqual(OK);
+    expect(judge(own, ca.issue('leaf', { dns: ['b.test'] }))).toEqual(
+      refused('HOSTNAME_MISMATCH', 0),
+    );
+  });
+
+  test.each([
+    ['set', 2, 0],
+    ['inherit', 1, 1000],
+  ])('%s copies fields and adds flags', (method, depth, time) => {
+    const own = withFlags('X509_STRICT').setDepth(1).setTime(new Date(1000));
+    own[method](named().setDepth(2).setTime(new Date(0)).setFlags(flags('CRL_CHECK')));
+    expect([own.depth, +own.time, own.hosts]).toEqual([depth, time, ['a.test', 'b.test']]);
+    expect(own.flags).toBe(flags('X509_STRICT', 'CRL_CHECK', 'USE_CHECK_TIME'));
+    expect(own[method](own).hosts).toHaveLength(2);
+    expect(thrownBy(() => own[method]({})).code).toBe('ERR_INVALID_ARG_TYPE');
+  });
+
+  test("lookup gives a copy of one of OpenSSL's sets", () => {
+    const leaf = ca.issue('leaf', { purposes: ['clientAuth'] });
+    const { lookup } = VerifyParam;
+    expect(judge(store, leaf, lookup('ssl_client'))).toEqual(OK);
+    expect(judge(store, leaf, lookup('ssl_server'))).toEqual(refused('INVALID_PURPOSE', 0));
+    expect(lookup('default').setDepth(1).name).toBe('default');
+    expect(lookup('default').depth).toBe(100);
+    expect(thrownBy(() => lookup('ssl')).code).toBe('ERR_INVALID_ARG_VALUE');
+  });
+});
