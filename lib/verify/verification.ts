@@ -145,6 +145,13 @@ export class Verification implements VerificationListener, Lender, Searcher {
   }
 
   verifyCert(frame: Frame): boolean {
+    // Whether any code of the user's runs from here on, which could also assign a callback.
+    const isWatched =
+      this.verifyCallback !== null ||
+      this.#hooks !== null ||
+      this.crlSources.length > 0 ||
+      this.#isTracing;
+    if (!isWatched) native.frameSkipPasses(frame);
     if (this.maxPaths > 1) {
       if (!this.isSettled) choosePath(frame, this, this.maxPaths);
       if (this.thrown) this.#fail(frame, this.thrown.cause);

@@ -118,7 +118,7 @@ int OnVerify(int ok, X509_STORE_CTX* ctx) noexcept {
   }
   verifier->Observe(ok, ctx);
   bool accepted = ok != 0;
-  if (verifier->Listens(Hook::kVerify)) {
+  if (verifier->Listens(Hook::kVerify) && !(accepted && verifier->skips_passes())) {
     accepted = verifier->AskBoolean(
         ctx, Hook::kVerify,
         [ok](Napi::Env env) -> Napi::Value { return Napi::Number::New(env, ok); }, nullptr);

@@ -104,6 +104,7 @@ Napi::Value TryPath(Napi::Env env, Frame* frame, CertStack path, Napi::Value lis
   trial->Inherit(ctx, *frame->verifier());
   trial->Follow(std::move(path));
   trial->Listen(listener);
+  if (frame->verifier()->skips_passes()) trial->SkipPasses();
   trial->signature_check().StartRecording();
   const bool ok = trial->Conclude(ctx, X509_verify_cert(ctx) > 0);
   frame->verifier()->signature_check().TakeOver(trial->signature_check());

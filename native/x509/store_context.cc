@@ -48,6 +48,8 @@ void Fail(Napi::Env /*env*/, Frame* frame, int error) {
 
 void Suspend(Napi::Env /*env*/, Frame* frame) { frame->verifier()->Suspend(); }
 
+void SkipPasses(Napi::Env /*env*/, Frame* frame) { frame->verifier()->SkipPasses(); }
+
 Napi::Value CallBuiltin(Napi::Env env, Frame* frame) { return frame->CallBuiltin(env); }
 
 bool IsBeforeVerifying(Napi::Env /*env*/, Frame* frame) {
@@ -136,6 +138,7 @@ void ExportStoreContext(Napi::Object exports) {
   Export(exports, "frameSetErrorDepth", SetErrorDepth);
   Export(exports, "frameFail", Fail);
   Export(exports, "frameSuspend", Suspend);
+  Export(exports, "frameSkipPasses", SkipPasses);
   Export(exports, "frameIsBeforeVerifying", IsBeforeVerifying);
   Export(exports, "frameCallBuiltin", CallBuiltin);
   Export(exports, "frameAddUntrusted", AddUntrusted);

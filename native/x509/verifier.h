@@ -56,6 +56,9 @@ class Verifier : Pinned {
 
   void Listen(Napi::Value listener);
   [[nodiscard]] bool Listens(Hook hook) const noexcept;
+  // From now on Hook::kVerify is asked about errors alone, and whatever passes is accepted.
+  void SkipPasses() noexcept { skips_passes_ = true; }
+  [[nodiscard]] bool skips_passes() const { return skips_passes_; }
 
   // Calls the listener and passes its answer to `read`. If either throws, the verification fails.
   void Ask(X509_STORE_CTX* ctx, Hook hook, const Argument& argument, Frame::Builtin builtin,
@@ -112,6 +115,7 @@ class Verifier : Pinned {
   Napi::ObjectReference listener_;
   int hooks_ = 0;
   int failure_ = X509_V_OK;
+  bool skips_passes_ = false;
   bool suspended_ = false;
   bool refused_ = false;
   bool has_seen_error_ = false;
