@@ -39,6 +39,7 @@ const UNIQUE_IDENTIFIER = '0.9.2342.19200300.100.1.44';
 const ORDER_ADVICE =
   "give new X509Name() the option order: 'RFC2253' if the text is from Java, Windows or LDAP, " +
   "or order: 'certificate' if it is from OpenSSL";
+const ACCENT_ADVICE = 'its accents are separate characters; join them with normalize()';
 const UID_ADVICE = `write UID for LDAP's uid, or ${UNIQUE_IDENTIFIER} for OpenSSL's`;
 
 function guessOrder(text: string, components: Components, isFromOpenSsl: boolean): Reading {
@@ -126,6 +127,11 @@ function toAttributes(rdns: readonly Rdn[], typeOf = opensslType): NameAttribute
   );
 }
 
+function composed(attribute: NameAttribute): NameAttribute {
+  if (attribute.isDer) return attribute;
+  return { ...attribute, value: Buffer.from(Buffer.from(attribute.value).toString().normalize()) };
+}
+
 export function parseName(text: string, givenOrder?: NameOrder): ParsedName {
   if (text.length > MAX_NAME_LENGTH) throw overLimit('name', MAX_NAME_LENGTH, 'characters');
   const { rdns: written, order, isCertain } = read(text, givenOrder);
@@ -138,6 +144,9 @@ export function parseName(text: string, givenOrder?: NameOrder): ParsedName {
     const typeOf = (type: string): string =>
       type === 'uid' ? UNIQUE_IDENTIFIER : opensslType(type);
     rivals.push({ attributes: toAttributes(rdns, typeOf), advice: UID_ADVICE });
+  }
+  if (text !== text.normalize('NFC')) {
+    rivals.push({ attributes: toAttributes(rdns).map(composed), advice: ACCENT_ADVICE });
   }
   return { attributes: toAttributes(rdns), rivals };
 }

@@ -49,6 +49,15 @@ function verifiedCertificate(peer: Ssl | VerifyResult): X509Certificate | null |
   return peer.ok && peer.error === constants.X509_V_OK ? peer.chain[0] : null;
 }
 
+function unescape(value: string): string {
+  const bytes = value.replace(
+    /\\([\da-f]{2})|\\(.)/g,
+    (_, hex?: string, character?: string) =>
+      character ?? String.fromCharCode(parseInt(hex ?? '', 16)),
+  );
+  return Buffer.from(bytes, 'latin1').toString();
+}
+
 /** Ignores the order and the types, so that a name which was misread still meets its certificate. */
 function keyOf({ subject, issuer }: Names): string {
   const values = (name: X509Name): string[] =>
@@ -58,7 +67,7 @@ function keyOf({ subject, issuer }: Names): string {
       .split(/[,+]/)
       .map((part) => part.slice(part.indexOf('=') + 1))
       // A value in hex shows its string type and its case, which do not count; nor does white space.
-      .map((value) => value.replace(/^#.*|\\0[9a-d]|[\\ ]/g, ''))
+      .map((value) => unescape(value.replace(/^#.*/, '')).replace(/\s/g, '').normalize())
       .sort();
   return [...values(subject), ...values(issuer)].join();
 }

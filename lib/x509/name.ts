@@ -105,7 +105,7 @@ export class X509Name {
    *
    * @throws `ERR_X509_AMBIGUOUS` if one name is a certificate's, and the other is text that differs
    * from it as we read it but would equal it as another tool does. With `order` given, only `uid`
-   * can be in doubt.
+   * and accents that are separate characters can be in doubt.
    * @see {@link https://docs.openssl.org/3.0/man3/X509_cmp/ X509_NAME_cmp}
    */
   equals(other: X509Name): boolean {

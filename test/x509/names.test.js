@@ -96,6 +96,7 @@ test('takes the order as an option', () => {
 test.each([
   ['C=DE, O=Example, CN=alice', mirror],
   ['subject=C=DE,O=Example,CN=alice', alice],
+  ['CN=Bo\u0308b', issue(['CN', 'Böb'])],
   ['uid=a', issue(['uniqueIdentifier', 'a'])],
 ])('says so when only another reading of %j matches a certificate', (text, cert) => {
   const warnings = captureWarnings();
