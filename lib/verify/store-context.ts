@@ -349,6 +349,11 @@ export class StoreContext {
     return this;
   }
 
+  /** What {@link setMaxPaths} set, or 1. */
+  get maxPaths(): number {
+    return loanOf(this).lender.maxPaths;
+  }
+
   /**
    * Runs the built-in procedure, with the verify callback.
    *

@@ -58,6 +58,12 @@ test('numUntrusted says where the store takes over', () => {
   expect([counts, [...seen]]).toEqual(Array(2).fill([2, 1]));
 });
 
+test('maxPaths tells a policy whether a search is on', () => {
+  const seen = [];
+  after(trusting(root), (ctx) => (seen.push(ctx.maxPaths, ctx.setMaxPaths(4).maxPaths), ctx));
+  expect(seen).toEqual([1, 4]);
+});
+
 describe('store', () => {
   test.each(CASES)('is the one that judges for the $role on $version', async (each) => {
     const seen = new Set();
