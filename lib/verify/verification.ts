@@ -68,6 +68,10 @@ function checkFound(hook: string, found: unknown): unknown {
   return found ?? [];
 }
 
+function isBadReturn(error: unknown): boolean {
+  return error instanceof Error && 'code' in error && error.code === 'ERR_INVALID_RETURN_VALUE';
+}
+
 export class Verification implements VerificationListener, Lender, Searcher {
   hookMask: number;
   maxPaths = 1;
@@ -291,7 +295,8 @@ export class Verification implements VerificationListener, Lender, Searcher {
     try {
       return this.#host.enter(() => callback(lend(this, frame, role)));
     } catch (cause) {
-      this.#fail(frame, cause);
+      // What a callback returns once it has suspended makes no difference, however deep it is nested.
+      if (!this.isSuspended || !isBadReturn(cause)) this.#fail(frame, cause);
       return undefined;
     } finally {
       this.#runningCallbacks--;

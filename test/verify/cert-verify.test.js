@@ -1,5 +1,5 @@
 // The cert verify callback outside TLS, and waiting in the same way there and in a handshake.
-import { composeCertVerify, VerifyParam } from 'openssl-verify';
+import { composeCertVerify, composeVerify, searchPaths, trace, VerifyParam } from 'openssl-verify';
 import { describe, expect, test } from 'vitest';
 import { newPki } from '../../pki/index.js';
 import { judge, meet } from '../support/roles.js';
@@ -123,5 +123,35 @@ describe('retryVerify', () => {
     expect(attempts).toBe(1);
     slow.resolve();
     expect(verdict(await result)).toEqual(refused('HOSTNAME_MISMATCH', 0));
+  });
+});
+
+describe.each([
+  ['nothing', () => undefined],
+  ['a rejected Promise', () => Promise.reject(cause)],
+])('a callback that has suspended may return %s', (_, answer) => {
+  const waitOnce = (ctx, then) => {
+    if (ctx.data.has('waited')) return then();
+    ctx.retryVerify(Promise.resolve(ctx.data.set('waited', true)));
+    return answer();
+  };
+  const policy = (ctx, next = () => ctx.verifyCert()) => waitOnce(ctx, next);
+  const step = (ok, ctx) => waitOnce(ctx, () => ok);
+  const nested = composeVerify(
+    trace(() => {}, step),
+    () => true,
+  );
+
+  test.each([
+    ['alone', policy, null],
+    ['in a composition', composeCertVerify(searchPaths(), policy), null],
+    ['as a verify callback', (ctx) => ctx.verifyCert(), nested],
+    ['in a trial', searchPaths(), Object.assign((ok) => ok, { trial: step })],
+  ])('%s', async (_, certVerifyCallback, callback) => {
+    const result = await store.verifyAsync(server.chain, { certVerifyCallback, callback });
+    expect(verdict(result)).toEqual(OK);
+    const context = judge(root, callback).setCertVerifyCallback(certVerifyCallback);
+    const { socket } = await meet({ role: 'client' }, context, server.identity);
+    expect(socket.authorized).toBe(true);
   });
 });
