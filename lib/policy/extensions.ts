@@ -74,7 +74,9 @@ function passesChecks(
  * `ERR_INVALID_ARG_TYPE` if a check is no function.
  */
 export function acceptExtensions(checks: Readonly<Record<string, ExtensionCheck>>): VerifyCallback {
-  const byOid = new Map(Object.entries(checkOptions('checks', checks)));
+  checkOptions('checks', checks);
+  // Nulls included: a check that is missing by mistake must not be skipped.
+  const byOid = new Map(Object.entries(checks));
   if (byOid.size === 0) throw invalidValue('The number of checks', 'at least one', 0);
   for (const [oid, check] of byOid) {
     if (!OID.test(oid)) throw invalidValue('A key of checks', 'a dotted object identifier', oid);

@@ -19,8 +19,8 @@ export interface SearchPathsOptions {
  * @throws `ERR_INVALID_ARG_TYPE`, `ERR_INVALID_ARG_VALUE` or `ERR_OUT_OF_RANGE` for a bad option.
  */
 export function searchPaths(options: SearchPathsOptions = {}): CertVerifyPolicy {
-  checkOptions('options', options, ['maxPaths']);
-  const maxPaths = checkInteger('maxPaths', options.maxPaths ?? 32, 1, 1024);
+  const given = checkOptions('options', options, ['maxPaths']);
+  const maxPaths = checkInteger('maxPaths', given.maxPaths ?? 32, 1, 1024);
   return configured(['searchPaths', maxPaths], (ctx, next = () => ctx.verifyCert()) => {
     ctx.setMaxPaths(maxPaths);
     return next();

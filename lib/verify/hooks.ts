@@ -72,12 +72,13 @@ export const HOOK_NAMES = [
 /** A copy that later changes to `hooks` do not reach; null if there are none. */
 export function copyHooks(hooks: StoreHooks): StoreHooks | null {
   // An instance of a class may have other fields; a literal with one has a misspelt hook.
-  const prototype: unknown = Object.getPrototypeOf(checkOptions('hooks', hooks));
+  checkOptions('hooks', hooks);
+  const prototype: unknown = Object.getPrototypeOf(hooks);
   const isLiteral = prototype === null || prototype === Object.prototype;
   if (isLiteral) checkOptions('hooks', hooks, HOOK_NAMES);
-  const given = hooks as Record<string, ((...args: unknown[]) => unknown) | undefined>;
+  const given = hooks as Record<string, ((...args: unknown[]) => unknown) | null | undefined>;
   const entries = HOOK_NAMES.flatMap((name) => {
-    const hook = given[name];
+    const hook = given[name] ?? undefined;
     return hook === undefined ? [] : [[name, checkFunction(name, hook).bind(hooks)] as const];
   });
   if (entries.length > 0) return Object.fromEntries(entries);

@@ -73,5 +73,13 @@ export function toResult(
   reason?: ErrorOptions,
 ): VerifyResult {
   const [ok, error, depth, chain, peername, param, numUntrusted] = outcome;
-  return new Result(ok, peername, { error, depth, chain, numUntrusted, param, directories, reason });
+  return new Result(ok, peername, {
+    error,
+    depth,
+    chain,
+    numUntrusted,
+    param,
+    directories,
+    reason,
+  });
 }

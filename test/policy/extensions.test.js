@@ -96,6 +96,7 @@ describe('acceptExtensions', () => {
     [{}, 'ERR_INVALID_ARG_VALUE'],
     [{ '1.02.3': () => true }, 'ERR_INVALID_ARG_VALUE'],
     [{ keyUsage: () => true }, 'ERR_INVALID_ARG_VALUE'],
+    [{ '1.2.3': () => true, '1.2.4': null }, 'ERR_INVALID_ARG_TYPE'],
     [{ '1.2.3': true }, 'ERR_INVALID_ARG_TYPE'],
   ])('refuses the checks %o', (checks, code) => {
     expect(thrownBy(() => acceptExtensions(checks)).code).toBe(code);
