@@ -1,6 +1,6 @@
 import { composeCertVerify, fetchCrls, fetchIntermediates, searchPaths } from 'openssl-verify';
 import { describe, expect, test } from 'vitest';
-import { newRoot, pkcs7 } from '../../pki/index.js';
+import { days, newRoot, pkcs7 } from '../../pki/index.js';
 import { OK, refused, trusting, verdict } from '../verify/support.js';
 import { clientOf, LOOPBACK, repository, visit } from './fetch/repository.js';
 import { crossSign, pems } from './paths.js';
@@ -31,6 +31,20 @@ describe.each([
     expect(await verify(sent, fetchIntermediates(LOOPBACK))).toEqual(
       refused('UNABLE_TO_GET_ISSUER_CERT_LOCALLY', 1),
     );
+    expect(await verify(sent, around(fetchIntermediates(LOOPBACK)))).toEqual(OK);
+  });
+
+  test('fetches an issuer for the second path when the first has expired', async () => {
+    const upper = root.issueCa('Upper CA');
+    const { url, hits } = await repository({ upper: upper.der });
+    const old = root.issueCa('Old CA', { notAfter: days(-1) });
+    const ca = old.issueCa('CA');
+    const cas = [ca, old, crossSign(ca, upper, { issuerUris: [url('upper')] })];
+    const sent = [ca.issueServer(), ...cas];
+    expect(await verify(sent, fetchIntermediates(LOOPBACK))).toEqual(
+      refused('CERT_HAS_EXPIRED', 2),
+    );
+    expect(hits).toEqual([]);
     expect(await verify(sent, around(fetchIntermediates(LOOPBACK)))).toEqual(OK);
   });
 

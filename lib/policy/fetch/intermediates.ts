@@ -18,14 +18,17 @@ interface Search {
   failure?: FetchError;
 }
 
-/** The certificates for which another issuer could mend the refused chain, from the top down. */
+const isAmong = (certs: readonly X509Certificate[], cert: X509Certificate | undefined): boolean =>
+  certs.some(({ fingerprint256 }) => fingerprint256 === cert?.fingerprint256);
+
+/** The certificates for which another issuer could mend the refusal, the chain's from the top down. */
 function inNeedOfIssuer(ctx: StoreContext, fetched: readonly X509Certificate[]): X509Certificate[] {
   const { chain, error, errorDepth } = ctx;
-  if (NO_ANCHOR_ERRORS.includes(error)) return chain.reverse();
+  // A search reports one path, but the peer may have sent the start of another.
+  const unused = ctx.maxPaths > 1 ? ctx.untrusted.filter((cert) => !isAmong(chain, cert)) : [];
+  if (NO_ANCHOR_ERRORS.includes(error)) return [...chain.reverse(), ...unused];
   if (errorDepth === 0 && error !== constants.X509_V_ERR_CERT_SIGNATURE_FAILURE) return [];
-  const wasFetched = (issuer: X509Certificate | undefined): boolean =>
-    fetched.some((cert) => cert.fingerprint256 === issuer?.fingerprint256);
-  return chain.filter((_, depth) => wasFetched(chain[depth + 1])).reverse();
+  return [...chain.filter((_, depth) => isAmong(fetched, chain[depth + 1])).reverse(), ...unused];
 }
 
 /**
