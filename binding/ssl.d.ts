@@ -11,13 +11,11 @@ import type { VerificationListener } from './verify.js';
 
 /** Held weakly by the addon. */
 export interface ContextListener {
-  /** Node is making an SSL that no connection has claimed. */
-  bareConnection(): ConnectionHandle;
   /** A connection that is not ours was refused for using the context. */
   foreignUse(): void;
 }
 
-/** Held weakly by the addon, unless it came from `bareConnection`. A throw aborts the connection. */
+/** Held weakly by the addon. A throw aborts the connection. */
 export interface ConnectionListener {
   /** The client is about to write its hello. */
   clientHello(servername: string | null): void;
@@ -41,6 +39,8 @@ export interface ConnectionListener {
   renegotiated(): void;
 }
 
+export type TlsaFields = [usage: number, selector: number, type: number, data: Uint8Array];
+
 export interface SslBinding {
   readonly wantBits: Readonly<
     Record<'certVerify' | 'clientCert' | 'status' | 'chainFromStore', number>
@@ -51,13 +51,17 @@ export interface SslBinding {
   contextCaptureEnd(listener: ContextListener): ContextHandle;
   contextCaptureEnd(listener: null): null;
   contextSetStore(context: ContextHandle, store: StoreHandle): void;
-  /** Says that the next SSL is probably made from `context`. That is checked before it counts. */
-  contextExpect(context: ContextHandle | null): void;
+  contextUseIdentity(context: ContextHandle, from: ContextHandle): void;
+  contextSecurityLevel(context: ContextHandle): number;
   contextHasIdentity(context: ContextHandle): boolean;
 
   /** Whether libssl is on this thread's stack, waiting for a callback of one of our connections. */
   isInsideLibssl(): boolean;
-  connectionCreate(listener: ConnectionListener): ConnectionHandle;
+  connectionCreate(
+    listener: ConnectionListener,
+    param: ParamOwner,
+    clientCas: readonly CertHandle[],
+  ): ConnectionHandle;
   connectionInherit(
     connection: ConnectionHandle,
     param: ParamOwner,
@@ -73,9 +77,9 @@ export interface SslBinding {
     securityLevel: number,
     wants: number,
   ): void;
-  /** The next SSL that this thread makes from `context`, or from none of ours, is the connection's. */
-  connectionClaim(connection: ConnectionHandle, context: ContextHandle | null): void;
-  /** Returns whether the connection has an SSL. */
+  /** The SSL that this thread makes until `connectionEndClaim` is the connection's. */
+  connectionClaim(connection: ConnectionHandle): void;
+  /** False, and the connection has no SSL, unless exactly one was made. */
   connectionEndClaim(connection: ConnectionHandle): boolean;
   connectionIsRenegotiating(connection: ConnectionHandle): boolean;
   connectionAbort(connection: ConnectionHandle): void;
@@ -91,19 +95,35 @@ export interface SslBinding {
   connectionAddChain(connection: ConnectionHandle, certs: readonly CertHandle[]): void;
   connectionNarrowVersions(connection: ConnectionHandle, from: ContextHandle): void;
   connectionUseOptions(connection: ConnectionHandle, from: ContextHandle): void;
+  connectionPreferClientOrder(connection: ConnectionHandle): void;
   connectionUseCiphers(connection: ConnectionHandle, from: ContextHandle): void;
   connectionSetSigalgs(connection: ConnectionHandle, list: string): void;
   connectionSetGroups(connection: ConnectionHandle, list: string): void;
   connectionIsOpen(connection: ConnectionHandle): boolean;
-  /** False unless `finished` is the last Finished message that its SSL sent. */
-  connectionIsEstablished(connection: ConnectionHandle, finished: Uint8Array): boolean;
-  /** The security level and signature algorithms in force. */
-  connectionStrength(connection: ConnectionHandle): string;
+  /** Whether its SSL has finished a handshake that went through our checks, and is not aborted. */
+  connectionIsVerified(connection: ConnectionHandle): boolean;
+  /** The mode, security level and signature algorithms in force. */
+  connectionTerms(connection: ConnectionHandle): string;
+  connectionSecurityLevel(connection: ConnectionHandle): number;
   connectionMode(connection: ConnectionHandle): number;
   connectionVerifyResult(connection: ConnectionHandle): number;
   connectionHasPeer(connection: ConnectionHandle): boolean;
   connectionPeer(connection: ConnectionHandle): CertDer | null;
   connectionChain(connection: ConnectionHandle): CertDer[];
+  connectionSentChain(connection: ConnectionHandle): CertDer[];
+  connectionOwnCertificate(connection: ConnectionHandle): CertDer | null;
+  /** From the verified chain, our own chain or the store. It checks no signature. */
+  connectionIssuerOf(connection: ConnectionHandle, cert: CertHandle): CertDer | null;
   connectionServername(connection: ConnectionHandle): string | null;
+  /** Before the client's hello. Empty sends none. */
+  connectionSetServername(connection: ConnectionHandle, name: string): void;
   connectionClientCaNames(connection: ConnectionHandle): Buffer[];
+
+  /** Throws if OpenSSL cannot use the record. */
+  daneCheckRecord(...record: TlsaFields): void;
+  daneEnable(connection: ConnectionHandle, domain: string, flags: number): void;
+  daneAddRecord(connection: ConnectionHandle, ...record: TlsaFields): void;
+  daneMatch(
+    connection: ConnectionHandle,
+  ): { certUsage: number; selector: number; match: number; data: Buffer; depth: number } | null;
 }

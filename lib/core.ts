@@ -1,12 +1,23 @@
 // The public API without the ready-made policies, which are written on it alone.
+import { tlsOptionsOf } from './net/tls-options.js';
+import { provideTlsOptions } from './ssl/context.js';
+
+provideTlsOptions(tlsOptionsOf);
+
 export { constants, verifyErrorString } from './base/constants.js';
 export { OpenSslError } from './base/errors.js';
 
 export * from './x509/index.js';
 export * from './verify/index.js';
 
-export { SslContext, type SslContextOptions, type VerifyLocations } from './ssl/context.js';
-export type { ClientCertCallback, Identity } from './ssl/identity.js';
+export {
+  SslContext,
+  type SslContextOptions,
+  type TlsOptions,
+  type VerifyLocations,
+} from './ssl/context.js';
+export type { TlsaMatch, TlsaRecord } from './ssl/dane.js';
+export type { ClientCertCallback, Identity, PfxIdentity } from './ssl/identity.js';
 export type { PostHandshakeOptions } from './ssl/post-handshake.js';
 export type { StatusCallback } from './ssl/settings.js';
 export { Ssl } from './ssl/ssl.js';
@@ -15,12 +26,13 @@ export { accept, type AcceptOptions } from './net/accept.js';
 export { Agent, type AgentOptions } from './net/agent.js';
 export { attach } from './net/attach.js';
 export type { ClientOptions, ConnectOptions } from './net/client-options.js';
-export { connect } from './net/connect.js';
+export { connect, createConnection } from './net/connect.js';
 export {
   type Connector,
   connector,
   type ConnectorOptions,
   type ConnectorTarget,
 } from './net/connector.js';
-export { sslOf } from './net/link.js';
+export { sslOf } from './net/endpoint.js';
 export type { ServerOptions } from './net/server-options.js';
+export { type UpgradeOptions, verifyUpgrade } from './net/tls-options.js';

@@ -96,11 +96,14 @@ export function checkCallback<T>(name: string, value: T | null): T | null {
 }
 
 export function checkOptionalFunction<T>(name: string, value: T | undefined): T | undefined {
-  return value === undefined ? undefined : checkFunction(name, value);
+  return isUnset(value) ? undefined : checkFunction(name, value);
 }
 
 export function checkSignal(value: unknown): AbortSignal | undefined {
-  if (value === undefined || value instanceof AbortSignal) return value;
+  if (isUnset(value)) return undefined;
+  // As in Node, by its shape: a sandbox may have an AbortSignal class of its own.
+  const isSignal = typeof value === 'object' && 'aborted' in value && 'addEventListener' in value;
+  if (isSignal) return value as AbortSignal;
   throw invalidType('signal', 'an AbortSignal', value);
 }
 
@@ -110,7 +113,21 @@ export function checkArray<T>(name: string, value: readonly T[]): T[] {
   return [...value];
 }
 
-/** With `known`, a misspelt option throws instead of being passed over. */
+export function isUnset(value: unknown): value is null | undefined {
+  return value === null || value === undefined;
+}
+
+function withoutNulls<T extends object>(options: T): T {
+  if (!Object.values(options).includes(null)) return options;
+  const entries = Object.entries(options).filter(([, value]) => value !== null);
+  const prototype = Object.getPrototypeOf(options) as object | null;
+  return Object.setPrototypeOf(Object.fromEntries(entries), prototype) as T;
+}
+
+/**
+ * Gives the options without those that are null, which means unset. With `known`, a misspelt option
+ * throws instead of being passed over.
+ */
 export function checkOptions<T extends object>(
   name: string,
   value: T,
@@ -119,7 +136,8 @@ export function checkOptions<T extends object>(
   if (typeof value !== 'object' || (value as unknown) === null || Array.isArray(value)) {
     throw invalidType(name, 'an object', value);
   }
-  const unknown = known && Object.keys(value).find((key) => !known.includes(key as keyof T));
+  const isUnknown = (key: keyof T): boolean => !known?.includes(key) && !isUnset(value[key]);
+  const unknown = known && Object.keys(value).find((key) => isUnknown(key as keyof T));
   if (unknown) throw unusableOption(unknown, `is unknown; ${name} takes ${known.join(', ')}`);
-  return value;
+  return withoutNulls(value);
 }

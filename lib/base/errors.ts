@@ -1,3 +1,5 @@
+import { types } from 'node:util';
+
 export interface CodedError extends Error {
   code: string;
 }
@@ -10,6 +12,11 @@ export function codedError(
   Type: ErrorConstructor = Error,
 ): CodedError {
   return Object.assign(new Type(message, options), { code });
+}
+
+/** In a sandbox such as Jest's, Node's own errors are no instances of `Error`. */
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || types.isNativeError(value);
 }
 
 export function invalidState(message: string): CodedError {
@@ -29,7 +36,7 @@ export function codeOf(error: unknown): string | undefined {
 /** A message for anything that can be thrown, even a value that resists being printed. */
 export function messageOf(thrown: unknown): string {
   try {
-    return String(thrown instanceof Error ? (thrown.message as unknown) : thrown);
+    return String(isError(thrown) ? (thrown.message as unknown) : thrown);
   } catch {
     return 'an unprintable value';
   }

@@ -1,10 +1,17 @@
 import { addAbortSignal, Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { checkMilliseconds, checkSignal, invalidType } from '../base/arguments.js';
-import { abortError } from '../base/errors.js';
+import { abortError, codedError } from '../base/errors.js';
+import { aliasOf } from '../node/socket-hook.js';
+import { markSecure, releaseErrors } from '../node/socket.js';
+import {
+  DEFAULT_HANDSHAKE_TIMEOUT,
+  handshakeTimeoutError,
+  hangUpError,
+  uncheckedError,
+} from './errors.js';
 import { tolerateEarlyError, watchUntilHandover } from './hand-over.js';
-import { DEFAULT_HANDSHAKE_TIMEOUT, handshakeTimeoutError, hangUpError } from './link.js';
-import { ServerLink } from './server-link.js';
+import { ServerEndpoint } from './server-endpoint.js';
 import { checkServerOptions, type ServerOptions } from './server-options.js';
 
 const SOCKET_OPTIONS = ['ALPNProtocols', 'ALPNCallback', 'enableTrace'] as const;
@@ -17,30 +24,32 @@ export interface AcceptOptions
   handshakeTimeout?: number;
 }
 
-class AcceptedLink extends ServerLink {
+class AcceptedEndpoint extends ServerEndpoint {
   readonly completesChain = true;
   readonly scope = undefined;
-  protected readonly patience: number;
+  readonly authorizeTimeout: number;
 
   constructor(stream: Duplex, options: AcceptOptions) {
     super(stream, checkServerOptions(options, [...SOCKET_OPTIONS, 'signal', 'handshakeTimeout']));
-    const { handshakeTimeout = DEFAULT_HANDSHAKE_TIMEOUT } = options;
-    this.patience = checkMilliseconds('handshakeTimeout', handshakeTimeout);
+    const timeout = options.handshakeTimeout ?? DEFAULT_HANDSHAKE_TIMEOUT;
+    this.authorizeTimeout = checkMilliseconds('handshakeTimeout', timeout);
   }
 
-  open(stream: Duplex, options: AcceptOptions): Promise<tls.TLSSocket> {
-    const { ALPNProtocols, ALPNCallback, enableTrace } = options;
+  override onHello(): void {
+    this.connection.useRenewedIdentity();
+    super.onHello();
+  }
+
+  open(options: AcceptOptions): Promise<tls.TLSSocket> {
     const signal = checkSignal(options.signal);
     if (signal?.aborted) throw abortError(signal);
-    if (stream.destroyed || stream.readableEnded) throw hangUpError();
-    const { secureContext } = this.connection.context.node;
-    const nodeOptions = { isServer: true, secureContext, ALPNProtocols, ALPNCallback, enableTrace };
-    const socket = this.adopt(this.claim(() => new tls.TLSSocket(stream, nodeOptions)));
-    // Until then Node keeps errors for a tls.Server, and there is none.
-    socket._releaseControl();
+    if (this.stream.destroyed || this.stream.readableEnded) throw hangUpError();
+    const socket = this.#makeSocket(options);
+    releaseErrors(socket);
 
     return new Promise((resolve, reject) => {
-      const timer = setTimeout(() => socket.destroy(handshakeTimeoutError()), this.patience);
+      const giveUp = (): void => void socket.destroy(handshakeTimeoutError());
+      const timer = setTimeout(giveUp, this.authorizeTimeout).unref();
       const onEnd = (): void => void socket.destroy(hangUpError());
       const handOver = watchUntilHandover(socket, (error) => {
         clearTimeout(timer);
@@ -50,19 +59,35 @@ class AcceptedLink extends ServerLink {
         clearTimeout(timer);
         handOver();
         tolerateEarlyError(socket.off('end', onEnd));
-        socket.secureConnecting = false;
+        markSecure(socket);
         resolve(socket);
       });
       if (signal) addAbortSignal(signal, socket);
     });
+  }
+
+  #makeSocket({ ALPNProtocols, ALPNCallback, enableTrace }: AcceptOptions): tls.TLSSocket {
+    if (ALPNProtocols && ALPNCallback) {
+      const message = 'The ALPNCallback and ALPNProtocols TLS options are mutually exclusive';
+      throw codedError('ERR_TLS_ALPN_CALLBACK_WITH_PROTOCOLS', message, undefined, TypeError);
+    }
+    const { secureContext: own } = this.connection.context.node;
+    const secureContext = aliasOf(own, (newSocket) => this.adopt(newSocket));
+    const options = { isServer: true, secureContext, ALPNProtocols, ALPNCallback, enableTrace };
+    const socket = new tls.TLSSocket(this.stream, options);
+    if (socket === this.socket) return socket;
+    socket.destroy();
+    throw uncheckedError();
   }
 }
 
 /**
  * Runs the server's side of a handshake on any stream, as after STARTTLS. It resolves once the
  * client is admitted; if the handshake fails, the stream is closed.
+ *
+ * @throws Rejects with a `VerifyError` if the client is refused.
  */
 export async function accept(stream: Duplex, options: AcceptOptions): Promise<tls.TLSSocket> {
   if (!(stream instanceof Duplex)) throw invalidType('stream', 'a Duplex', stream);
-  return new AcceptedLink(stream, options).open(stream, options);
+  return new AcceptedEndpoint(stream, options).open(options);
 }

@@ -1,92 +1,163 @@
-import type http from 'node:http';
 import https from 'node:https';
 import type { Duplex } from 'node:stream';
-import { checkCount, unusableOption } from '../base/arguments.js';
+import type tls from 'node:tls';
+import { checkCount, isUnset, unusableOption } from '../base/arguments.js';
+import { codeOf } from '../base/errors.js';
 import { Internals } from '../base/internals.js';
+import {
+  checkAgents,
+  followsProxyEnv,
+  inspectRequests,
+  leadsToProxy,
+  openAsNode,
+  removeFromPool,
+} from '../node/agent.js';
+import { failingSocket } from '../node/socket.js';
+import { setupError } from '../ssl/connection.js';
 import { contextInternals } from '../ssl/context-state.js';
-import { ClientLink } from './client-link.js';
-import { checkClientOptions, type ClientOptions, type ConnectOptions } from './client-options.js';
-import { holdWrites } from './hold-writes.js';
-import { linkOf } from './link.js';
-import { DEFAULT_CACHED_SESSIONS, SessionCache } from './session-cache.js';
+import { agentMarker, isOwnMarker } from './ca-marker.js';
+import {
+  checkClientOptions,
+  type ClientOptions,
+  type ConnectOptions,
+  identityCheckOf,
+  misplacedOption,
+} from './client-options.js';
+import { endpointOf } from './endpoint.js';
+import { OpenedClient } from './opened-client.js';
+import { adoptingContext } from './tls-options.js';
 
-export type AgentOptions = https.AgentOptions & ClientOptions;
+/** Those of `https.Agent` too, except the ones that belong to the context, such as `ca`. */
+export type AgentOptions = https.AgentOptions &
+  ClientOptions & {
+    /** Variables such as `https_proxy`, as in Node 22.21 and 24.5. Unset, there is no proxy. */
+    proxyEnv?: NodeJS.ProcessEnv;
+  };
 
 type RequestOptions = https.RequestOptions & Partial<ClientOptions> & { secureContext?: unknown };
 
+type OnSocket = (error: Error | null, socket: Duplex) => void;
+
 interface State {
-  readonly options: AgentOptions;
-  readonly sessions: SessionCache;
+  /** Node reads it once. */
+  readonly proxyEnv: unknown;
+  /** A copy of `agent.options`, replaced when they change. */
+  options: Readonly<Record<string, unknown>>;
+  /** The copy under which each socket was opened. */
+  readonly openedUnder: WeakMap<OpenedClient, object>;
 }
 
-/** What `https.Agent` has, and its types lack. */
-interface NodeAgent {
-  addRequest: (request: http.ClientRequest, options: RequestOptions) => void;
-  getName: (options: RequestOptions) => string;
-}
-
-const nodeAgent = https.Agent.prototype as unknown as NodeAgent;
 const internals = new Internals<Agent, State>('Agent');
 
-/** Node pools sockets without regard to these, so a request's own could be passed over. */
-const AGENT_WIDE_OPTIONS = ['setup', 'checkHost', 'checkServerIdentity', 'secureContext'] as const;
+const optionsOf = (agent: Agent): AgentOptions => agent.options as AgentOptions;
 
-function checkRequest(request: RequestOptions, agent: RequestOptions): void {
-  const differs = (name: keyof RequestOptions): boolean =>
-    request[name] !== undefined && request[name] !== agent[name];
-  const hasContext = contextInternals.find(request.context) !== undefined && differs('context');
-  const name = hasContext ? 'context' : AGENT_WIDE_OPTIONS.find(differs);
+function currentOptions(agent: Agent): object {
+  const state = internals.of(agent);
+  const entries = Object.entries(agent.options);
+  const isSame =
+    entries.length === Object.keys(state.options).length &&
+    entries.every(([name, value]) => Object.is(value, state.options[name]));
+  if (!isSame) state.options = Object.fromEntries(entries);
+  return state.options;
+}
+
+function closeIfStale(agent: Agent, socket: Duplex, options = currentOptions(agent)): void {
+  const endpoint = endpointOf(socket);
+  if (!(endpoint instanceof OpenedClient)) return;
+  if (endpoint.isStale || internals.of(agent).openedUnder.get(endpoint) !== options)
+    socket.destroy();
+}
+
+/** Node pools sockets without regard to these, so a request's own could be passed over. */
+function checkAgentWideOptions(
+  request: RequestOptions,
+  agent: AgentOptions,
+  isOurs: boolean,
+): void {
+  const given: Partial<Record<keyof RequestOptions, unknown>> = {
+    context: contextInternals.find(request.context) && request.context,
+    setup: request.setup,
+    checkHost: request.checkHost,
+    checkServerIdentity: identityCheckOf(request as tls.ConnectionOptions),
+    secureContext: isOurs ? undefined : request.secureContext,
+  };
+  const [name] =
+    Object.entries(given).find(
+      ([option, value]) => !isUnset(value) && value !== agent[option as keyof AgentOptions],
+    ) ?? [];
   if (name !== undefined) throw unusableOption(name, 'cannot differ between requests of one Agent');
 }
 
-function closeIfStale(socket: Duplex): void {
-  const link = linkOf(socket);
-  if (link instanceof ClientLink && link.isStale) socket.destroy();
+function inspectRequest(agent: Agent, request: RequestOptions): Error | undefined {
+  const options = currentOptions(agent);
+  const context = contextInternals.argument('context', optionsOf(agent).context);
+  const isOurs = !isUnset(request.ca) && isOwnMarker(request.ca, context);
+  checkAgentWideOptions(request, optionsOf(agent), isOurs);
+  // The agent's own `ca` would hide it.
+  if (!isUnset(request.ca) && !isOurs) return misplacedOption('ca');
+  for (const socket of Object.values(agent.freeSockets).flatMap((sockets) => sockets ?? [])) {
+    closeIfStale(agent, socket, options);
+    if (socket.destroyed) removeFromPool(socket);
+  }
+  return undefined;
+}
+
+function open(agent: Agent, request: https.RequestOptions, callback: OnSocket | undefined): Duplex {
+  const state = internals.of(agent);
+  const merged = { ...request, ...optionsOf(agent), path: request.socketPath };
+  if ((optionsOf(agent).proxyEnv ?? undefined) !== state.proxyEnv) {
+    throw unusableOption('proxyEnv', 'cannot change once the Agent is made');
+  }
+  const options = checkClientOptions(merged as ConnectOptions);
+  const endpoint = new OpenedClient(options, true);
+  state.openedUnder.set(endpoint, currentOptions(agent));
+  const socket = openAsNode(agent, endpoint.nodeOptions(options), (error, tunnelled) => {
+    if (codeOf(error) === 'ERR_PROXY_TUNNEL') callback?.(error, tunnelled);
+    else if (error) callback?.(null, failingSocket(error));
+    else callback?.(null, endpoint.confirm(tunnelled, options.signal));
+  });
+  return leadsToProxy(socket) ? socket : endpoint.confirm(socket, options.signal);
 }
 
 /**
- * An `https.Agent` whose connections are verified under one context. It reuses no idle socket and
- * no session from before a change to that context.
+ * An `https.Agent` whose connections are verified under one context, through a proxy too. It reuses
+ * no idle socket and no session from before a change to that context, or to `agent.options`.
  */
 export class Agent extends https.Agent {
+  /**
+   * @throws `ERR_INVALID_ARG_VALUE` for an option that belongs to the context, and for `proxyEnv` on
+   * a Node that lacks it.
+   */
   constructor(options: AgentOptions) {
-    checkClientOptions(options);
-    // Node would open the tunnelled connection itself.
-    if ('proxyEnv' in options) throw unusableOption('proxyEnv', 'is not supported');
-    super(options);
-    const capacity = options.maxCachedSessions ?? DEFAULT_CACHED_SESSIONS;
-    const sessions = new SessionCache(checkCount('maxCachedSessions', capacity));
-    internals.set(this, { options: { ...options }, sessions });
-    this.prependListener('free', closeIfStale);
-  }
-
-  /** @internal */
-  addRequest(request: http.ClientRequest, options: RequestOptions): void {
-    const own = internals.of(this).options;
-    checkRequest(options, own);
-    for (const socket of Object.values(this.freeSockets).flatMap((sockets) => sockets ?? [])) {
-      closeIfStale(socket);
-      // Takes it out of the pool now, where 'close' would come too late for this request.
-      if (socket.destroyed) socket.emit('agentRemove');
+    const checked = checkClientOptions(options);
+    checkCount('maxCachedSessions', checked.maxCachedSessions ?? 0);
+    checkAgents();
+    super(checked);
+    if (checked.proxyEnv !== undefined && !followsProxyEnv(this)) {
+      throw unusableOption('proxyEnv', 'needs an object, and Node.js 22.21, 24.5 or later');
     }
-    nodeAgent.addRequest.call(this, request, options);
+    // Libraries copy `agent.options` to connections of their own, as axios does for a proxy.
+    this.options.ca = agentMarker();
+    this.options.secureContext = adoptingContext(contextInternals.of(checked.context), () => {
+      const { context, setup, checkHost } = optionsOf(this);
+      return { context, setup, checkHost };
+    });
+    internals.set(this, { proxyEnv: checked.proxyEnv, options: {}, openedUnder: new WeakMap() });
+    this.prependListener('free', (socket: Duplex) => {
+      closeIfStale(this, socket);
+    });
   }
 
   /** @internal */
-  override createConnection(
-    options: https.RequestOptions,
-    callback?: (error: Error | null, socket: Duplex) => void,
-  ): Duplex | undefined {
-    const { options: own, sessions } = internals.of(this);
+  override createConnection(options: https.RequestOptions, callback?: OnSocket): Duplex {
     try {
-      const merged = { ...options, ...own, path: options.socketPath } as ConnectOptions;
-      const socket = sessions.open(nodeAgent.getName.call(this, options), merged);
-      holdWrites(socket);
-      return socket;
+      return open(this, options, callback);
     } catch (error) {
       if (callback === undefined) throw error;
-      (callback as (error: unknown) => void)(error);
-      return undefined;
+      // Given an error, Node would leave a queued request in its queue, and the rest behind it.
+      return failingSocket(setupError(error));
     }
   }
 }
+
+inspectRequests(Agent.prototype, inspectRequest);

@@ -1,169 +1,151 @@
 import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
-import { isDeepStrictEqual } from 'node:util';
-import { invalidType, unusableOption } from '../base/arguments.js';
-import { codedError, invalidState } from '../base/errors.js';
-import { contextInternals, type ContextState } from '../ssl/context-state.js';
-import { watchUntilHandover } from './hand-over.js';
-import { DEFAULT_HANDSHAKE_TIMEOUT, linkOf, type Socket } from './link.js';
+import { invalidType } from '../base/arguments.js';
+import { constants } from '../base/constants.js';
+import { invalidState } from '../base/errors.js';
+import { native } from '../base/native.js';
+import {
+  type ConnectionListener,
+  givenSessionIdContext,
+  optionsOfServer,
+  reportServedIdentity,
+  restoreServer,
+  wrapConnectionListener,
+} from '../node/server.js';
+import { adoptUpgradeOf, type NewSocket } from '../node/socket-hook.js';
+import { demandsCertificateWithPsk, EARLY_ERROR } from '../node/socket.js';
+import type { ContextState } from '../ssl/context-state.js';
+import { VerifyError } from '../verify/verify-error.js';
+import { toCertificateOrNull } from '../x509/certificate.js';
+import { Attachment, checkCompatible } from './attachment.js';
+import { emit } from './endpoint.js';
+import { DEFAULT_HANDSHAKE_TIMEOUT, uncheckedError } from './errors.js';
 import { requiredModeOf } from './renegotiate.js';
-import { ServerLink } from './server-link.js';
+import { ServerEndpoint } from './server-endpoint.js';
 import { checkServerOptions, type ServerOptions } from './server-options.js';
-
-/** A tls.Server keeps its options as properties. */
-type Server = tls.Server & tls.TlsOptions & { [ATTACHED]?: true };
-type StandIn = Server & { [OWNER]: AttachedLink };
-type Listener = (this: tls.Server, stream: Duplex) => void;
+import { issuerOf, publishVerdict } from './verdict.js';
 
 // Registered, so that another copy of this package sees it too.
 const ATTACHED = Symbol.for('openssl-verify.attached');
 
-const OWNER = Symbol('openssl-verify link');
-
-let plainServer: Server | undefined;
-
-/** Shows Node's own 'connection' listener and its default `sessionIdContext`. */
-function nodeDefaults(): Server {
-  return (plainServer ??= new tls.Server({ ca: [] }));
-}
-
-function checkCompatible(server: Server, context: ContextState): void {
-  if (server.crl) throw unusableOption('crl', 'of an attached server belongs to the SslContext');
-  for (const name of ['sessionTimeout', 'dhparam'] as const) {
-    const wanted = context.serverWide[name];
-    if (wanted === undefined || isDeepStrictEqual(wanted, server[name])) continue;
-    throw unusableOption(name, 'of an attached context belongs to the server');
-  }
-}
-
-class AttachedLink extends ServerLink {
-  readonly #server: Server;
-  readonly #attached: ContextState;
+class AttachedEndpoint extends ServerEndpoint {
+  authorizeTimeout = DEFAULT_HANDSHAKE_TIMEOUT;
+  readonly #attachment: Attachment;
   #hasOwnIdentity = false;
 
-  constructor(server: Server, stream: Duplex, options: ServerOptions) {
-    super(stream, options);
-    this.#server = server;
-    this.#attached = this.connection.context;
-    this.request = {
-      requestCert: server.requestCert,
-      rejectUnauthorized: server.rejectUnauthorized,
-    };
-    this.connection.require(requiredModeOf(this.request));
+  constructor(attachment: Attachment, stream: Duplex) {
+    super(stream, attachment.options);
+    this.#attachment = attachment;
   }
 
   /** The `ca` of the server is not trusted, but still completes the server's own chain. */
   get completesChain(): boolean {
-    return this.#hasOwnIdentity || !this.#server.ca;
+    return this.#hasOwnIdentity || !optionsOfServer(this.#attachment.server).ca;
   }
 
   get scope(): string | undefined {
-    const { context } = this.connection;
-    const named = this.#server.sessionIdContext;
-    if (context !== this.#attached || named === nodeDefaults().sessionIdContext) return undefined;
-    return `named ${named ?? ''} ${context.serverWide.sessionIdContext ?? ''}`;
+    const { context, server } = this.#attachment;
+    const named = givenSessionIdContext(server);
+    if (this.connection.context !== context || named === undefined) return undefined;
+    return `named ${named} ${context.shared.sessionIdContext ?? ''}`;
   }
 
-  protected get patience(): number {
-    return this.socket?._tlsOptions.handshakeTimeout ?? DEFAULT_HANDSHAKE_TIMEOUT;
-  }
-
-  /** Node's listener makes the socket, for a stand-in that shows us its events before the user. */
-  open(nodeListener: Listener, stream: Duplex): void {
-    const standIn = Object.create(this.#server) as StandIn;
-    standIn[OWNER] = this;
-    standIn.requestCert = standIn.rejectUnauthorized = false;
-    standIn.emit = AttachedLink.#emitThroughLink;
-    this.claim(() => {
-      nodeListener.call(standIn, stream);
-    }, null);
-  }
-
-  override greet(): void {
-    this.useContext(this.#attached);
-    super.greet();
-  }
-
-  protected override useContext(context: ContextState): void {
-    checkCompatible(this.#server, context);
-    super.useContext(context);
-    this.#hasOwnIdentity ||= context.node.hasIdentity;
-  }
-
-  // These two are shared, since a closure would stay in memory for as long as each connection.
-  static #emitThroughLink = function (this: StandIn, event: string, ...args: unknown[]): boolean {
-    return this[OWNER].#onServerEvent(event, args);
-  };
-
-  static #republishVerdict = function (this: Socket): void {
-    (linkOf(this) as AttachedLink).publishVerdict(this);
-  };
-
-  #onServerEvent(event: string, args: unknown[]): boolean {
-    if (event === 'secureConnection') {
-      this.#onSecure(this.#take(args[0]));
-    } else if (event === 'tlsClientError') {
-      this.#onFailure(this.#take(args[1]), args[0] as Error);
-    } else {
-      return this.#server.emit(event, ...args);
+  /** Node's listener makes the socket. Its 'secure' event, and so the server's, waits for us. */
+  open(nodeListener: ConnectionListener): void {
+    const { stream } = this;
+    const { server } = this.#attachment;
+    adoptUpgradeOf(stream, (newSocket) => this.adopt(newSocket));
+    try {
+      nodeListener.call(server, stream);
+    } finally {
+      adoptUpgradeOf(stream, undefined);
     }
-    return true;
+    if (this.socket === undefined) stream.destroy(uncheckedError());
   }
 
-  #take(socket: unknown): Socket {
-    const adopted = this.adopt(socket as tls.TLSSocket);
-    adopted.server = this.#server;
-    return adopted;
+  override adopt(newSocket: NewSocket): object {
+    const { options } = newSocket;
+    const { requestCert, rejectUnauthorized, handshakeTimeout } = options;
+    this.request = { requestCert, rejectUnauthorized };
+    this.connection.require(requiredModeOf(this.request));
+    this.authorizeTimeout = handshakeTimeout ?? DEFAULT_HANDSHAKE_TIMEOUT;
+    // They are in the mode now. Node would also judge the result, and overrule a waiver.
+    options.requestCert = options.rejectUnauthorized = false;
+    return super.adopt(newSocket);
   }
 
-  #onSecure(socket: Socket): void {
-    const handOver = watchUntilHandover(socket, (error) => {
-      this.#onFailure(socket, error);
-    });
-    this.review(socket, () => {
-      handOver();
-      // On a renegotiation Node's own listener, which comes first, resets the verdict.
-      socket.on('secure', AttachedLink.#republishVerdict);
-      this.#server.emit('secureConnection', socket);
-    });
+  override onHello(): void {
+    const { server, context } = this.#attachment;
+    const { handle, identity } = this.connection;
+    checkCompatible(optionsOfServer(server), context);
+    context.node.lendOptions(handle);
+    this.#hasOwnIdentity = this.#attachment.serves(identity);
+    if (this.#hasOwnIdentity) identity.lendIdentity(handle);
+    super.onHello();
+    if (this.socket && server.listenerCount('OCSPRequest') > 0) this.#reportIdentity(this.socket);
   }
 
-  #onFailure(socket: Socket, error: Error): void {
-    this.publishVerdict(socket);
-    this.#server.emit('tlsClientError', this.connection.explain(error), socket);
-    // Node leaves a socket open after a timeout, and would admit its client later.
-    socket.destroy();
+  override objection(socket: tls.TLSSocket): Error | undefined {
+    const { requestCert, rejectUnauthorized } = this.request;
+    // libssl exempts a pre-shared key from the demand.
+    const demands = requestCert && rejectUnauthorized && demandsCertificateWithPsk(socket);
+    if (demands && !native.connectionHasPeer(this.connection.handle)) {
+      const detail = 'the client sent no certificate';
+      return new VerifyError(constants.X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT, { detail });
+    }
+    return super.objection(socket);
+  }
+
+  override onEvent(socket: tls.TLSSocket, event: string | symbol, args: unknown[]): boolean {
+    const isEarly = !this.admission.wasAdmitted;
+    if (isEarly && (event === 'secure' || event === EARLY_ERROR || event === 'close')) {
+      restoreServer(socket, this.#attachment.server);
+    }
+    if (!isEarly || event !== EARLY_ERROR) return super.onEvent(socket, event, args);
+    publishVerdict(socket, this.connection);
+    try {
+      return emit(socket, event, [this.connection.explain(args[0] as Error)]);
+    } finally {
+      // Node leaves a socket open after a timeout, and would admit its client later.
+      socket.destroy();
+    }
+  }
+
+  protected override useSelectedContext(context: ContextState): void {
+    checkCompatible(optionsOfServer(this.#attachment.server), context);
+    super.useSelectedContext(context);
+    this.#hasOwnIdentity ||= context.identity.hasIdentity;
+  }
+
+  #reportIdentity(socket: tls.TLSSocket): void {
+    const { connection } = this;
+    if (!this.#hasOwnIdentity && !this.completesChain) return;
+    const getCertificate = (): Buffer | null =>
+      toCertificateOrNull(native.connectionOwnCertificate(connection.handle))?.raw ?? null;
+    const getIssuer = (): Buffer | null => {
+      const cert = getCertificate();
+      return (cert && issuerOf(connection, cert)?.raw) ?? null;
+    };
+    reportServedIdentity(socket, this.#attachment.server, { getCertificate, getIssuer });
   }
 }
 
 /**
  * Has a `tls`, `https` or `http2` server verify its clients under `context`. It serves the context's
- * key and certificate if it has them, else the server's own. A refused client is a `tlsClientError`.
+ * key and certificate if it has them, else the server's own; after that, the later of `setIdentity`
+ * and `setSecureContext` decides. A refused client is a 'tlsClientError' with a `VerifyError`.
+ *
+ * @throws `ERR_INVALID_STATE` if the server is attached already, and `ERR_INVALID_ARG_VALUE` if it
+ * has a `crl`, which belongs to the context.
  */
 export function attach<T extends tls.Server>(server: T, options: ServerOptions): T {
   if (!(server instanceof tls.Server)) throw invalidType('server', 'a tls.Server', server);
-  const target: Server = server;
   const checked = checkServerOptions(options);
-  const context = contextInternals.of(checked.context);
-  if (target[ATTACHED]) throw invalidState('The server is attached already');
-  checkCompatible(target, context);
-  const [nodeListener] = nodeDefaults().listeners('connection') as Listener[];
-  const listeners = server.rawListeners('connection') as Listener[];
-  if (nodeListener === undefined || !listeners.includes(nodeListener)) {
-    throw codedError(
-      'ERR_UNSUPPORTED_RUNTIME',
-      "The server lacks Node's own 'connection' listener",
-    );
-  }
-
-  const { ticketKeys } = context.serverWide;
-  if (ticketKeys) server.setTicketKeys(ticketKeys);
-  const ours = (stream: Duplex): void => {
-    new AttachedLink(target, stream, checked).open(nodeListener, stream);
-  };
-  server.removeAllListeners('connection');
-  for (const listener of listeners)
-    server.on('connection', listener === nodeListener ? ours : listener);
-  target[ATTACHED] = true;
-  return server;
+  if (ATTACHED in server) throw invalidState('The server is attached already');
+  const attachment = new Attachment(server, checked);
+  wrapConnectionListener(server, (nodeListener) => (stream) => {
+    new AttachedEndpoint(attachment, stream).open(nodeListener);
+  });
+  attachment.takeOver();
+  return Object.defineProperty(server, ATTACHED, { value: true });
 }

@@ -1,23 +1,22 @@
-import { isIP } from 'node:net';
-import type tls from 'node:tls';
-import { domainToASCII } from 'node:url';
+import tls from 'node:tls';
 import {
   checkBoolean,
   checkMilliseconds,
   checkOptionalFunction,
   checkOptions,
   checkSignal,
-  checkText,
-  invalidValue,
+  isUnset,
   unusableOption,
 } from '../base/arguments.js';
 import { contextInternals } from '../ssl/context-state.js';
 import type { SslContext } from '../ssl/context.js';
 import type { Ssl } from '../ssl/ssl.js';
+import { isOwnMarker } from './ca-marker.js';
 
 export interface ClientOptions {
+  /** Verifies the server, and holds the client's key and certificate. */
   context: SslContext;
-  /** Adjusts one connection, before it is opened. */
+  /** Adjusts one connection, before it is opened. It must not be asynchronous. */
   setup?: (ssl: Ssl) => unknown;
   /** Unset or true, libssl checks the server's name, unless the parameters name a peer already. */
   checkHost?: boolean;
@@ -27,14 +26,13 @@ export interface ClientOptions {
   handshakeTimeout?: number;
 }
 
+/** Those of `tls.connect` too, except the ones that belong to the context, such as `ca`. */
 export type ConnectOptions = tls.ConnectionOptions & ClientOptions;
 
 /** Node ignores these beside a `secureContext`, and they cannot be laid over one connection. */
 const CONTEXT_OPTIONS = [
-  'ca',
   'crl',
   'allowPartialTrustChain',
-  'secureContext',
   'sessionIdContext',
   'clientCertEngine',
   'privateKeyEngine',
@@ -42,11 +40,23 @@ const CONTEXT_OPTIONS = [
   'certificateCompression',
 ];
 
-export function checkClientOptions(options: ClientOptions): void {
-  const given = checkOptions('options', options) as ConnectOptions & Record<string, unknown>;
-  contextInternals.argument('context', given.context);
+export const misplacedOption = (name: string): Error =>
+  unusableOption(name, 'belongs to the SslContext');
+
+/** Libraries pass Node's own check to mean that they have none. */
+export function identityCheckOf(
+  options: tls.ConnectionOptions,
+): tls.ConnectionOptions['checkServerIdentity'] {
+  const check = checkOptionalFunction('checkServerIdentity', options.checkServerIdentity);
+  return check === tls.checkServerIdentity ? undefined : check;
+}
+
+/** Gives the options without those that are null. */
+export function checkClientOptions<T extends ClientOptions>(options: T): T {
+  const given = checkOptions('options', options) as T & ConnectOptions & Record<string, unknown>;
+  const context = contextInternals.argument('context', given.context);
   checkOptionalFunction('setup', given.setup);
-  checkOptionalFunction('checkServerIdentity', given.checkServerIdentity);
+  identityCheckOf(given);
   checkSignal(given.signal);
   if (given.checkHost !== undefined) checkBoolean('checkHost', given.checkHost);
   if (given.handshakeTimeout !== undefined) {
@@ -55,17 +65,9 @@ export function checkClientOptions(options: ClientOptions): void {
   if (given.rejectUnauthorized === false) {
     throw unusableOption('rejectUnauthorized', 'cannot overrule libssl; use SSL_VERIFY_NONE');
   }
-  const misplaced = CONTEXT_OPTIONS.find((name) => (given[name] ?? null) !== null);
-  if (misplaced !== undefined) throw unusableOption(misplaced, 'belongs to the SslContext');
-}
-
-/** The host name or address to check, chosen as Node does, in the form that certificates use. */
-export function peerNameOf({ servername, host, socket }: ConnectOptions): string {
-  const socketHost = (socket as { _host?: string | null } | undefined)?._host;
-  const name = checkText('host', [servername, host, socketHost].find(Boolean) ?? 'localhost');
-  if (isIP(name) !== 0) return name.replace(/%.*/, '');
-  // To OpenSSL a leading dot means any subdomain.
-  if (name.startsWith('.')) throw invalidValue('host', 'a host name', name);
-  const ascii = /^[!-~]*$/.test(name) ? name.toLowerCase() : domainToASCII(name) || name;
-  return ascii.replace(/\.$/, '');
+  const trust = ['ca', 'secureContext'].find((name) => !isUnset(given[name]));
+  if (trust !== undefined && !isOwnMarker(given.ca, context)) throw misplacedOption(trust);
+  const misplaced = CONTEXT_OPTIONS.find((name) => !isUnset(given[name]));
+  if (misplaced !== undefined) throw misplacedOption(misplaced);
+  return given;
 }

@@ -31,8 +31,7 @@ const HTTPS_PORT = 443;
 
 /** A `connect` function for undici, and so for `fetch`. It refuses every scheme but `https:`. */
 export function connector(options: ConnectorOptions): Connector {
-  checkClientOptions(options);
-  const { maxCachedSessions = DEFAULT_CACHED_SESSIONS, ...own } = options;
+  const { maxCachedSessions = DEFAULT_CACHED_SESSIONS, ...own } = checkClientOptions(options);
   const sessions = new SessionCache(checkCount('maxCachedSessions', maxCachedSessions));
 
   async function open(target: ConnectorTarget): Promise<tls.TLSSocket> {

@@ -1,7 +1,6 @@
 import type tls from 'node:tls';
-import { hangUpError } from './link.js';
-
-const ignore = (): void => undefined;
+import { ignoreError } from '../node/socket.js';
+import { hangUpError } from './errors.js';
 
 /**
  * Calls `failed` once if the socket fails before the returned function is called. That function
@@ -16,7 +15,7 @@ export function watchUntilHandover(
   };
   const onError = (error: Error): void => {
     stop();
-    socket.on('error', ignore).destroy();
+    socket.on('error', ignoreError).destroy();
     failed(error);
   };
   const stop = (): void => {
@@ -28,6 +27,6 @@ export function watchUntilHandover(
 
 /** An error may come before the code that awaits the socket has had a chance to listen. */
 export function tolerateEarlyError(socket: tls.TLSSocket): void {
-  socket.on('error', ignore);
-  setImmediate(() => socket.off('error', ignore));
+  socket.on('error', ignoreError);
+  setImmediate(() => socket.off('error', ignoreError));
 }

@@ -1,7 +1,7 @@
 import type tls from 'node:tls';
 import { LruMap } from '../base/lru-map.js';
-import { ClientLink } from './client-link.js';
 import type { ConnectOptions } from './client-options.js';
+import { openUnseen } from './connect.js';
 
 export const DEFAULT_CACHED_SESSIONS = 100;
 
@@ -15,7 +15,7 @@ export class SessionCache {
 
   open(origin: string, options: ConnectOptions): tls.TLSSocket {
     const session = options.session ?? this.#sessions.get(origin);
-    return ClientLink.open({ ...options, session })
+    return openUnseen({ ...options, session })
       .on('session', (fresh: Buffer) => {
         this.#sessions.set(origin, fresh);
       })

@@ -1,9 +1,8 @@
 // When the socket under a TLSSocket is destroyed first, Node closes the TLS handle synchronously.
 // From a callback, that frees the SSL while libssl is using it. This makes such a close wait.
 import type { EventEmitter } from 'node:events';
-import tls from 'node:tls';
-import { codedError } from '../base/errors.js';
 import { native } from '../base/native.js';
+import { unsupportedNode } from './unsupported.js';
 
 /** Node's TLSWrap. */
 interface Handle {
@@ -11,23 +10,10 @@ interface Handle {
   close: (this: Handle, ...args: unknown[]) => unknown;
 }
 
-let isGuarded = false;
-
-function handlePrototype(secureContext: tls.SecureContext): Handle {
-  const probe = new tls.TLSSocket(undefined as never, { secureContext });
-  const prototype = Object.getPrototypeOf(Reflect.get(probe, '_handle') ?? {}) as Handle;
-  probe.destroy();
-  if (Object.hasOwn(prototype, 'close')) return prototype;
-  throw codedError('ERR_UNSUPPORTED_RUNTIME', "A TLSSocket lacks Node's own handle");
-}
-
-/**
- * Wraps the method on the prototype, since we never see the handle of a bare `secureContext`.
- * Outside the callbacks of our own connections, the wrapper changes nothing.
- */
-export function guardHandleClose(secureContext: tls.SecureContext): void {
-  if (isGuarded) return;
-  const prototype = handlePrototype(secureContext);
+/** Outside the callbacks of our own connections, the wrapper changes nothing. */
+export function guardHandleClose(sample: object): void {
+  const prototype = Object.getPrototypeOf(sample) as Handle;
+  if (!Object.hasOwn(prototype, 'close')) throw unsupportedNode('it closes TLS in another way');
   const nodeClose = prototype.close;
   prototype.close = function close(...args): unknown {
     const transport = this._parentWrap;
@@ -42,5 +28,4 @@ export function guardHandleClose(secureContext: tls.SecureContext): void {
     transport.on('close', finish);
     return undefined;
   };
-  isGuarded = true;
 }

@@ -1,13 +1,26 @@
 // The one place where we meet a new TLSSocket: the method in which Node makes each of its SSLs.
 import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
-import { codedError } from '../base/errors.js';
+import { unsupportedNode } from './unsupported.js';
+
+/** A socket that is about to get an SSL. It is not a stream yet, unless it has had one before. */
+export interface NewSocket {
+  readonly socket: tls.TLSSocket;
+  /** Node's own copy of what the socket was made with. A change still takes effect. */
+  readonly options: SocketOptions;
+  /** The stream under TLS, unless the socket opens its own connection. */
+  readonly stream: Duplex | undefined;
+  /** Makes the SSL, and gives Node's handle to it. */
+  readonly makeSsl: () => object;
+}
+
+export type SocketOptions = tls.TLSSocketOptions & { handshakeTimeout?: number };
 
 /**
- * Takes charge of a socket. It runs in the constructor, before the socket is a stream, and again for
- * each further address that Node tries. It must call `makeSsl` once, and return what that gives.
+ * Takes charge of a socket. It runs in the constructor, and again for each further address that Node
+ * tries. It must call `makeSsl` once, and return what that gives.
  */
-export type Adopter = (socket: tls.TLSSocket, makeSsl: () => object) => object;
+export type Adopter = (newSocket: NewSocket) => object;
 
 // Registered, so that all copies of this package share one wrapper, which holds no state of theirs.
 const ADOPT = Symbol.for('openssl-verify.adopt');
@@ -23,32 +36,34 @@ interface Context extends Adoptable {
 
 interface HookedSocket extends tls.TLSSocket {
   [HOOKED]?: true;
-  _tlsOptions: { secureContext?: Context; credentials?: Context };
+  _tlsOptions: SocketOptions & { secureContext?: Context; credentials?: Context };
   _wrapHandle: (this: HookedSocket, ...args: [Transport, ...unknown[]]) => object;
 }
 
 /** Node puts a stream that has no handle into a wrapper. */
-type Transport = (Adoptable & { stream?: Adoptable }) | null;
+type Transport = (Duplex & Adoptable & { stream?: Duplex & Adoptable }) | null;
 
 function adopterOf({ _tlsOptions: options }: HookedSocket, under: Transport): Adopter | undefined {
   const context = options.secureContext ?? options.credentials;
   return under?.[ADOPT] ?? under?.stream?.[ADOPT] ?? context?.[ADOPT] ?? context?.context?.[ADOPT];
 }
 
+const isWrapper = (under: Duplex): boolean => under.constructor.name === 'JSStreamSocket';
+
 export function hookSockets(): void {
   const prototype = tls.TLSSocket.prototype as HookedSocket;
   if (prototype[HOOKED]) return;
   const nodeWrapHandle = prototype._wrapHandle;
   if (typeof nodeWrapHandle !== 'function') {
-    throw codedError(
-      'ERR_UNSUPPORTED_RUNTIME',
-      'This Node.js makes its TLS sockets in an unknown way',
-    );
+    throw unsupportedNode('it makes its TLS sockets in another way');
   }
   prototype._wrapHandle = function _wrapHandle(...args) {
-    const adopt = adopterOf(this, args[0]);
+    const [under] = args;
+    const adopt = adopterOf(this, under);
     if (adopt === undefined) return nodeWrapHandle.apply(this, args);
-    return adopt(this, () => nodeWrapHandle.apply(this, args));
+    const stream = under && isWrapper(under) ? under.stream : (under ?? undefined);
+    const makeSsl = (): object => nodeWrapHandle.apply(this, args);
+    return adopt({ socket: this, options: this._tlsOptions, stream, makeSsl });
   };
   Object.defineProperty(prototype, HOOKED, { value: true });
 }
@@ -58,16 +73,23 @@ export function adoptUpgradeOf(stream: Duplex, adopter: Adopter | undefined): vo
   (stream as Adoptable)[ADOPT] = adopter;
 }
 
-/** `adopter` gets each socket that is made from `secureContext`, or from its native half. */
-export function adoptSocketsOf(secureContext: tls.SecureContext, adopter: Adopter): void {
-  (secureContext.context as Adoptable)[ADOPT] = adopter;
+/** `adopter` gets each socket that is made from this native half of a `SecureContext`. */
+export function adoptSocketsOf(nativeContext: object, adopter: Adopter): void {
+  (nativeContext as Adoptable)[ADOPT] = adopter;
 }
 
 /** Another `SecureContext` for the same `SSL_CTX`, whose sockets `adopter` gets. */
 export function aliasOf(secureContext: tls.SecureContext, adopter: Adopter): tls.SecureContext {
-  // With Node's prototype, so that a library that clones plain objects keeps it whole.
   const alias = Object.create(Object.getPrototypeOf(secureContext) as object) as Context;
   alias.context = secureContext.context as Adoptable;
   alias[ADOPT] = adopter;
   return alias as tls.SecureContext;
+}
+
+/** An alias with no members of its own: a library's copy of it is either whole or refused by Node. */
+export function indivisibleAliasOf(
+  secureContext: tls.SecureContext,
+  adopter: Adopter,
+): tls.SecureContext {
+  return Object.create(aliasOf(secureContext, adopter)) as tls.SecureContext;
 }

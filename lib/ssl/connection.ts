@@ -1,243 +1,241 @@
-// The state behind an Ssl: its settings, its session, and why it failed.
-import { AsyncResource } from 'node:async_hooks';
-import type { ConnectionHandle } from '../../binding.js';
+// What a connection does at each point where libssl calls back.
+import type { CertDer, ConnectionHandle, ConnectionListener, Frame } from '../../binding.js';
+import { disregard, invalidType, isThenable, returnedBoolean } from '../base/arguments.js';
 import { constants } from '../base/constants.js';
-import { codedError, messageOf, warn } from '../base/errors.js';
+import { codedError, invalidState, isError, messageOf } from '../base/errors.js';
+import type { Forward } from '../base/forward.js';
 import { native } from '../base/native.js';
-import { type ParamState, toParam, type VerifyParam } from '../verify/param.js';
-import type { Host } from '../verify/verification.js';
-import { type Refusal, toVerifyError } from '../verify/verify-error.js';
+import type { ParamState } from '../verify/param.js';
+import { type Host, Verification } from '../verify/verification.js';
+import { VerifyError } from '../verify/verify-error.js';
+import { toCertificate } from '../x509/certificate.js';
+import { ConnectionState } from './connection-state.js';
 import type { ContextState } from './context-state.js';
-import { Handshake } from './handshake.js';
-import type { PostHandshakeRequest } from './post-handshake.js';
-import {
-  bindingOf,
-  hasTerms,
-  type SessionBinding,
-  type Terms,
-  unboundId,
-} from './session-binding.js';
-import { revise, type Settings } from './settings.js';
-import { type Ssl, toSsl } from './ssl.js';
+import { loadChosenIdentity } from './identity.js';
+import { readServerName } from './server-name.js';
 import type { Transport } from './transport.js';
 
-const { SSL_VERIFY_NONE, SSL_VERIFY_PEER, SSL_VERIFY_POST_HANDSHAKE } = constants;
+const { SSL_VERIFY_NONE, X509_V_ERR_APPLICATION_VERIFICATION, X509_V_ERR_OCSP_VERIFY_FAILED } =
+  constants;
 
-export function closedError(): Error {
-  return codedError('ERR_SOCKET_CLOSED', 'The connection is closed');
+type Ssl = Forward['Ssl'];
+
+/** What `setup` or `selectContext` threw, as something that an error event can carry. */
+export function setupError(cause: unknown): Error {
+  if (isError(cause)) return cause;
+  const message = `The connection could not be set up: ${messageOf(cause)}`;
+  return codedError('ERR_CONNECTION_SETUP', message, { cause });
 }
 
-export class Connection implements Host {
-  readonly transport: Transport | null;
-  readonly handshake: Handshake;
+function cannotSuspend(what: string, where: string): Error {
+  return codedError('ERR_CANNOT_SUSPEND', `${what} cannot suspend the handshake of ${where}`);
+}
+
+/** A cert verify callback may refuse before any chain is built. */
+function chainOf(frame: Frame): CertDer[] {
+  const chain = native.frameChain(frame);
+  return chain.length > 0 ? chain : [native.frameCert(frame)];
+}
+
+export class Connection extends ConnectionState implements ConnectionListener, Host {
   readonly handle: ConnectionHandle;
   readonly paramState: ParamState;
-  context: ContextState;
-  settings: Settings;
-  isServer: boolean;
-  servername: string | null = null;
-  /** Whatever else must be the same for a session to resume. */
-  sessionKey = '';
-  /** The verification that failed the handshake. */
-  refusal: Refusal | undefined;
-  postHandshakeRequest: PostHandshakeRequest | undefined;
 
-  // Keeps AsyncLocalStorage, which libssl's callbacks would otherwise lose.
-  readonly #resource = new AsyncResource('openssl-verify:Ssl');
-  #requiredMode: number = SSL_VERIFY_NONE;
+  readonly #toSsl: (connection: Connection) => Ssl;
   #ssl: Ssl | undefined;
-  #param: VerifyParam | undefined;
-  /** What the session is bound to: undefined until the handshake starts, and null for nothing. */
-  #binding: SessionBinding | null | undefined;
-  #failure: Error | undefined;
-  #wasDestroyedInCallback = false;
+  #verification: Verification | undefined;
+  /** Why we gave up on a verification while none was running. */
+  #reason: ErrorOptions | undefined;
+  /** libssl asks for the client's certificate again after an asynchronous answer. */
+  #identityChoice: 'open' | 'awaited' | 'made' = 'open';
 
-  constructor(context: ContextState, transport: Transport | null) {
-    this.transport = transport;
-    this.isServer = transport?.isServer ?? false;
-    this.context = context;
-    this.settings = context.settings;
-    this.handshake = new Handshake(this);
-    this.handle = native.connectionCreate(this.handshake);
-    this.paramState = {
-      owner: this.handle,
-      history: '',
-      purpose: 0,
-      connection: this,
-    };
-    this.inherit(context);
+  constructor(
+    context: ContextState,
+    transport: Transport | null,
+    toSsl: (connection: Connection) => Ssl,
+  ) {
+    super(context, transport);
+    const { owner, history, purpose } = context.paramState;
+    this.handle = native.connectionCreate(this, owner, context.settings.clientCas);
+    this.paramState = { owner: this.handle, history, purpose, connection: this };
+    this.#toSsl = toSsl;
   }
 
   get ssl(): Ssl {
-    return (this.#ssl ??= toSsl(this));
+    return (this.#ssl ??= this.#toSsl(this));
   }
 
-  get param(): VerifyParam {
-    return (this.#param ??= toParam(this.paramState));
+  get wantsRetry(): boolean {
+    return this.isSuspended && this.#identityChoice !== 'awaited';
   }
 
-  get isSuspended(): boolean {
-    return this.handshake.isSuspended;
+  get canSuspend(): boolean {
+    return this.transport?.isServer === false;
   }
 
-  get hasStarted(): boolean {
-    return this.#binding !== undefined;
+  clientHello(servername: string | null): void {
+    this.#hello(false, servername);
   }
 
-  get isClosed(): boolean {
-    if (this.#wasDestroyedInCallback) return true;
-    return this.transport?.isDestroyed ?? !native.connectionIsOpen(this.handle);
+  serverHello(extension: string | null): void {
+    this.#hello(true, readServerName(extension));
   }
 
-  get mode(): number {
-    if (this.hasStarted) return native.connectionMode(this.handle);
-    return this.#ownMode;
+  borrowed(lender: ContextState | null): void {
+    if (lender?.addsChecksTo(this.context) === false) return;
+    const message =
+      'A context with its own trust or verify settings came from an SNICallback or addContext(), ' +
+      'where they cannot apply. Return an SslContext from selectContext.';
+    this.abort(codedError('ERR_SNI_CONTEXT', message));
   }
 
-  /** The mode of the context or of `setVerify`, without what Node's options add. */
-  get chosenMode(): number {
-    // On a bare secureContext, Node's rejectUnauthorized acts on the result.
-    const verifies = !this.isServer && this.transport !== null;
-    return this.settings.mode ?? (verifies ? SSL_VERIFY_PEER : SSL_VERIFY_NONE);
+  pauseInput(): void {
+    this.transport?.pauseInput();
   }
 
-  get #ownMode(): number {
-    const mode = this.chosenMode;
-    const required = this.#requiredMode;
-    return required === SSL_VERIFY_NONE ? mode : (mode & ~SSL_VERIFY_POST_HANDSHAKE) | required;
+  beginVerification(): Verification {
+    const { verify, certVerify } = this.settings;
+    const { trust } = this.context;
+    const callback = verify ?? trust.verifyCallback;
+    this.#verification = new Verification(callback, certVerify, trust.hooks, this, trust);
+    return this.#verification;
   }
 
-  checkOpen(): void {
-    if (this.isClosed) throw closedError();
-  }
-
-  inherit(context: ContextState): void {
-    this.context = context;
-    this.settings = context.settings;
-    this.paramState.history = context.paramState.history;
-    this.paramState.purpose = context.paramState.purpose;
-    native.connectionInherit(this.handle, context.paramState.owner, context.settings.clientCas);
-  }
-
-  change(change: Partial<Settings>): void {
-    this.checkOpen();
-    this.settings = revise(this.settings, change, this.context.ordinalOf(change.verify ?? null));
-    this.#reconfigure();
-  }
-
-  /** Sets the flags that Node's own options add to the mode. */
-  require(mode: number): void {
-    if (mode === this.#requiredMode) return;
-    this.#requiredMode = mode;
-    this.#reconfigure();
-  }
-
-  /** Puts the settings on the SSL, just before libssl first needs them. */
-  start(): void {
-    const { context, handle, settings } = this;
-    if (settings.extraChain.length > 0) native.connectionAddChain(handle, settings.extraChain);
-    if (settings.postHandshakeAuth && !this.isServer)
-      native.connectionEnablePostHandshakeAuth(handle);
-    this.#configure();
-    this.#binding = context.latestBinding = bindingOf(this.#terms(), context.latestBinding);
-    native.connectionResumeOnly(handle, this.#binding.id);
-  }
-
-  /** A session that was made under changing settings is bound to nothing. */
-  stampSession(): void {
-    if (!hasTerms(this.#binding, this.#terms())) {
-      this.#binding = null;
-      native.connectionStampSession(this.handle, unboundId());
-    } else if (!this.isServer) {
-      native.connectionStampSession(this.handle, this.#binding.id);
+  endVerification(frame: Frame, error: number, refused: boolean): void {
+    const verification = this.#verification;
+    this.#verification = undefined;
+    const reason = this.#reason ?? verification?.reason;
+    // A retry that came too late, or was followed by a throw, must not pass for a verdict.
+    if (this.isSuspended) this.#giveUp(reason?.cause ?? invalidState('retryVerify came too late'));
+    if (refused && this.mode !== SSL_VERIFY_NONE && this.transport !== null) {
+      this.refusal = {
+        error,
+        depth: native.frameErrorDepth(frame),
+        chain: chainOf(frame),
+        numUntrusted: native.frameNumUntrusted(frame),
+        param: native.paramRead(frame),
+        directories: this.context.trust.directories,
+        reason,
+      };
+    } else if (verification?.thrown && this.#reason === undefined) {
+      this.warn(verification.thrown.cause);
     }
-  }
-
-  /** Runs a user's function outside libssl. */
-  run<T>(callback: () => T): T {
-    return this.#resource.runInAsyncScope(callback);
-  }
-
-  /** Runs a user's function on libssl's stack, which goes on though the socket is destroyed. */
-  enter<T>(callback: () => T): T {
-    try {
-      return this.run(callback);
-    } finally {
-      if (this.transport?.isDestroyed) this.#abandon();
-    }
-  }
-
-  /** Fails the connection in every mode. The peer gets an alert if the handshake is under way. */
-  abort(error: Error): void {
-    this.#failure ??= error;
-    this.handshake.cancel();
-    native.connectionAbort(this.handle);
-    const { transport } = this;
-    if (transport === null) {
-      this.warn(error);
-      return;
-    }
-    setImmediate(() => {
-      transport.drive();
-      transport.destroy(this.explain(error));
-    });
-  }
-
-  /** For a cause that no error event will carry. */
-  warn(cause: unknown): void {
-    warn('OPENSSL_VERIFY_CALLBACK_FAILED', `A TLS callback failed: ${messageOf(cause)}`, { cause });
-  }
-
-  /** The reason behind an error from Node, which knows only that libssl gave up. */
-  explain(error: Error): Error {
-    if (this.refusal !== undefined && !this.#wasDestroyedInCallback) {
-      this.#failure = toVerifyError(this.refusal);
-      this.refusal = undefined;
-    }
-    return this.#failure ?? error;
-  }
-
-  closed(): void {
-    this.handshake.cancel();
-    this.postHandshakeRequest?.fail(this.explain(closedError()));
-  }
-
-  #reconfigure(): void {
-    if (!this.hasStarted) return;
-    this.#configure();
     this.stampSession();
   }
 
-  #configure(): void {
-    const { certVerify, clientCert, status, securityLevel } = this.settings;
-    const bits = native.wantBits;
-    const wants =
-      (certVerify ? bits.certVerify : 0) |
-      (clientCert && !this.isServer ? bits.clientCert : 0) |
-      (status && !this.isServer ? bits.status : 0) |
-      (this.transport?.completesChain === false ? 0 : bits.chainFromStore);
-    const { handle } = this.context.node;
-    native.connectionConfigure(this.handle, handle, this.#ownMode, securityLevel, wants);
+  retryVerify(until: PromiseLike<unknown>): void {
+    if (!isThenable(until)) throw invalidType('until', 'a Promise', until);
+    disregard(until);
+    const verification = this.#verification;
+    this.checkOpen();
+    if (!verification?.isInCallback) throw invalidState('retryVerify belongs in a verify callback');
+    if (!this.canSuspend) {
+      const where = this.isServer ? 'a server' : 'a bare secureContext';
+      const error = cannotSuspend('retryVerify', where);
+      this.#giveUp(error);
+      throw error;
+    }
+    // Suspending would forget the failure.
+    if (verification.thrown || verification.isRejected) return;
+    this.#suspend(until, () => undefined, this.#giveUp.bind(this));
   }
 
-  #terms(): Terms {
-    return [
-      this.isServer,
-      this.transport?.scope ?? this.context.scope,
-      this.servername,
-      this.sessionKey,
-      native.connectionMode(this.handle),
-      native.connectionStrength(this.handle),
-      this.settings.history,
-      this.paramState.history,
-      this.context.storeChanges,
-      this.context.trust.fingerprint,
-    ];
+  clientCertificate(): void {
+    if (this.#identityChoice === 'made') {
+      this.#identityChoice = 'open';
+      return;
+    }
+    const fail = (cause: unknown): void => {
+      const message = `The client certificate callback failed: ${messageOf(cause)}`;
+      this.abort(codedError('ERR_CLIENT_CERT_CALLBACK', message, { cause }));
+    };
+    try {
+      this.enter(() => {
+        const answer = this.settings.clientCert?.(this.ssl);
+        if (!isThenable(answer)) {
+          this.#useIdentity(answer);
+        } else if (this.canSuspend) {
+          const use = (identity: unknown): void => {
+            this.#identityChoice = 'made';
+            this.#useIdentity(identity);
+          };
+          this.#identityChoice = 'awaited';
+          this.#suspend(answer, use, fail);
+        } else {
+          disregard(answer);
+          throw cannotSuspend('A Promise', 'a bare secureContext');
+        }
+      });
+    } catch (cause) {
+      fail(cause);
+    }
   }
 
-  #abandon(): void {
-    this.#wasDestroyedInCallback = true;
-    this.handshake.cancel();
-    native.connectionAbort(this.handle);
+  status(response: Buffer | null): void {
+    const refusal = (error: number, reason: ErrorOptions): Error => {
+      const chain = native.connectionChain(this.handle).map(toCertificate);
+      return new VerifyError(error, { ...reason, chain });
+    };
+    try {
+      const answer = this.enter(() => this.settings.status?.(this.ssl, response));
+      if (returnedBoolean('The status callback', answer)) return;
+      this.abort(this.rejection ?? refusal(X509_V_ERR_OCSP_VERIFY_FAILED, {}));
+    } catch (cause) {
+      if (cause instanceof VerifyError) this.abort(cause);
+      else this.abort(refusal(X509_V_ERR_APPLICATION_VERIFICATION, { cause }));
+    }
+  }
+
+  authenticated(): void {
+    const pending = this.postHandshakeRequest;
+    const request = pending?.isSent ? pending : undefined;
+    this.transport?.onAuthenticated(() => request?.succeed());
+  }
+
+  renegotiated(): void {
+    this.transport?.onRenegotiated();
+  }
+
+  #hello(isServer: boolean, servername: string | null): void {
+    this.isServer = isServer;
+    this.servername = servername;
+    try {
+      if (this.transport === null) this.useRenewedIdentity();
+      else this.transport.onHello();
+      this.start();
+    } catch (cause) {
+      this.abort(setupError(cause));
+    }
+  }
+
+  #useIdentity(identity: unknown): void {
+    native.connectionUseIdentity(this.handle, loadChosenIdentity(identity)?.handle ?? null);
+    native.connectionAddChain(this.handle, this.settings.extraChain);
+  }
+
+  #suspend(
+    until: PromiseLike<unknown>,
+    use: (value: unknown) => void,
+    fail: (cause: unknown) => void,
+  ): void {
+    const resume = (value: unknown): void => {
+      if (this.isClosed) return;
+      try {
+        use(value);
+      } catch (cause) {
+        fail(cause);
+        return;
+      }
+      if (this.isSuspended) return;
+      native.connectionResume(this.handle);
+      this.transport?.drive();
+    };
+    native.connectionSuspend(this.handle);
+    this.waits.add(until, resume, fail);
+  }
+
+  #giveUp(cause: unknown): void {
+    this.#reason ??= { cause };
+    this.abort(new VerifyError(X509_V_ERR_APPLICATION_VERIFICATION, { cause }));
   }
 }

@@ -1,55 +1,48 @@
 // The state behind an SslContext, and the addon's way into it.
 import { randomUUID } from 'node:crypto';
 import type tls from 'node:tls';
-import type { ConnectionHandle, ContextHandle, ContextListener } from '../../binding.js';
+import type { ContextListener } from '../../binding.js';
+import { unusableOption } from '../base/arguments.js';
 import { warn } from '../base/errors.js';
+import type { Forward } from '../base/forward.js';
 import { Internals } from '../base/internals.js';
 import { native } from '../base/native.js';
+import { prepareRuntime } from '../node/runtime.js';
+import { reportIdentityOf } from '../node/secure-context.js';
 import { newParamState, toParam } from '../verify/param.js';
 import { storeInternals, type X509Store } from '../verify/store.js';
 import type { Trust } from '../verify/trust.js';
-import { Connection } from './connection.js';
-import type { SslContext } from './context.js';
-import { guardHandleClose } from '../node/handle-close.js';
-import { hookSockets } from '../node/socket-hook.js';
 import { NodeContext } from './node-context.js';
 import type { SessionBinding } from './session-binding.js';
 import { DEFAULT_SETTINGS } from './settings.js';
 
+type SslContext = Forward['SslContext'];
+
 export const contextInternals = new Internals<SslContext, ContextState>('SslContext');
 
-// Whoever holds only the secureContext, or only its native half, keeps the rest alive.
-const owners = new WeakMap<object, ContextState>();
-
-let isExpecting = false;
-
-function expectNothing(): void {
-  isExpecting = false;
-  native.contextExpect(null);
-}
-
-/** The next SSL is taken to be from `context`, if it is made before the next microtask. */
-function expect(context: ContextHandle): void {
-  native.contextExpect(context);
-  if (!isExpecting) queueMicrotask(expectNothing);
-  isExpecting = true;
-}
-
-/** Options that belong to a server as a whole, and so cannot be laid over one connection. */
-export type ServerWideOptions = Pick<
+/** The options that an attached server has too. The first four cannot be put on one connection. */
+export type SharedOptions = Pick<
   tls.SecureContextOptions,
-  'sessionIdContext' | 'sessionTimeout' | 'ticketKeys' | 'dhparam'
+  | 'sessionIdContext'
+  | 'sessionTimeout'
+  | 'ticketKeys'
+  | 'dhparam'
+  | 'ciphers'
+  | 'sigalgs'
+  | 'ecdhCurve'
 >;
 
 export class ContextState implements ContextListener {
   readonly owner: SslContext;
   readonly node: NodeContext;
-  readonly serverWide: ServerWideOptions;
+  readonly shared: SharedOptions;
   /** Sessions resume only within one scope. */
   readonly scope: string;
   readonly paramState = newParamState();
   readonly param = toParam(this.paramState);
   settings = DEFAULT_SETTINGS;
+  /** Holds the key and certificate: `node`, until they are renewed. */
+  identity: NodeContext;
   storeChanges = 0;
   latestBinding: SessionBinding | undefined;
 
@@ -59,16 +52,23 @@ export class ContextState implements ContextListener {
   #hasWarned = false;
 
   constructor(owner: SslContext, options: tls.SecureContextOptions, store: X509Store) {
-    const { sessionIdContext, sessionTimeout, ticketKeys, dhparam } = options;
+    const { sessionIdContext, sessionTimeout, ticketKeys, dhparam, ciphers, sigalgs, ecdhCurve } =
+      options;
     this.owner = owner;
     this.#store = store;
-    this.node = new NodeContext(options, this);
-    this.serverWide = { sessionIdContext, sessionTimeout, ticketKeys, dhparam };
+    this.identity = this.node = new NodeContext(options, this);
+    this.shared = {
+      sessionIdContext,
+      sessionTimeout,
+      ticketKeys,
+      dhparam,
+      ciphers,
+      sigalgs,
+      ecdhCurve,
+    };
     this.scope = sessionIdContext ? `named ${sessionIdContext}` : randomUUID();
     native.contextSetStore(this.node.handle, this.trust.handle);
-    hookSockets();
-    guardHandleClose(this.node.secureContext);
-    this.#watchSecureContext();
+    prepareRuntime(this.node.secureContext);
   }
 
   get store(): X509Store {
@@ -85,10 +85,22 @@ export class ContextState implements ContextListener {
     return storeInternals.of(this.#store);
   }
 
-  /** Differs whenever a new connection might judge a peer differently. */
+  /** Differs whenever a new connection might judge a peer differently, or show another identity. */
   get version(): string {
-    const { settings, paramState, storeChanges, trust } = this;
-    return `${settings.history}${paramState.history}${storeChanges} ${trust.fingerprint}`;
+    const { settings, paramState, storeChanges, identity, trust } = this;
+    const changes = `${storeChanges} ${identity.renewals}`;
+    return `${settings.history}${paramState.history}${changes} ${trust.fingerprint}`;
+  }
+
+  renew(options: tls.SecureContextOptions): void {
+    // The ciphers can name the security level that a key must reach.
+    const identity = new NodeContext({ ...options, ciphers: this.shared.ciphers });
+    if (!identity.hasIdentity) throw unusableOption('pfx', 'needs a key and a certificate');
+    // Node reads them from the SSL_CTX when an SNICallback gives it the secureContext.
+    native.contextUseIdentity(this.node.handle, identity.handle);
+    reportIdentityOf(identity.secureContext, this.node.secureContext);
+    identity.renewals = this.identity.renewals + 1;
+    this.identity = identity;
   }
 
   /** Whether anything but its identity would be lost on a connection that `other` verifies. */
@@ -106,10 +118,6 @@ export class ContextState implements ContextListener {
     return ordinal;
   }
 
-  bareConnection(): ConnectionHandle {
-    return new Connection(this, null).handle;
-  }
-
   foreignUse(): void {
     if (this.#hasWarned) return;
     this.#hasWarned = true;
@@ -118,19 +126,5 @@ export class ContextState implements ContextListener {
       'A connection was refused: its SslContext came from an SNICallback, addContext() or ' +
         'setKeyCert(), where its callbacks cannot run. Use attach() with selectContext.',
     );
-  }
-
-  /** What Node reads from the secureContext is the only sign of a socket that we never see. */
-  #watchSecureContext(): void {
-    const { secureContext, handle } = this.node;
-    const context = secureContext.context as object;
-    owners.set(context, this);
-    Object.defineProperty(secureContext, 'context', {
-      // Read just before Node makes an SSL, which must keep the settings of that moment.
-      get: () => {
-        expect(handle);
-        return context;
-      },
-    });
   }
 }

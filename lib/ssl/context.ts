@@ -1,4 +1,5 @@
 import type tls from 'node:tls';
+import type { CertHandle } from '../../binding.js';
 import {
   checkBoolean,
   checkCallback,
@@ -29,9 +30,31 @@ import {
   fromDirectory,
   fromFile,
 } from '../verify/trust.js';
+import { adoptBareSockets } from './bare.js';
 import { contextInternals, ContextState } from './context-state.js';
-import type { ClientCertCallback } from './identity.js';
+import {
+  type ClientCertCallback,
+  type Identity,
+  identityOptions,
+  type PfxIdentity,
+} from './identity.js';
 import { checkMode, revise, type Settings, type StatusCallback } from './settings.js';
+
+declare module '../base/forward.js' {
+  interface Forward {
+    SslContext: SslContext;
+  }
+}
+
+/** What {@link SslContext.tlsOptions} holds. Pass all of it on. */
+export interface TlsOptions {
+  /** Makes the socket ours. */
+  readonly secureContext: tls.SecureContext;
+  /** Holds no certificate. It keeps pools apart, and makes a library that drops the rest fail. */
+  readonly ca: string;
+  readonly rejectUnauthorized: true;
+  readonly requestCert: true;
+}
 
 export interface SslContextOptions extends Omit<tls.SecureContextOptions, 'ca' | 'crl'> {
   /** The trusted certificates. Unset, none. */
@@ -60,6 +83,19 @@ const MISPLACED_OPTIONS = {
   caFile: 'loadVerifyFile',
   caPath: 'loadVerifyDir',
 };
+
+let tlsOptionsOf: (context: ContextState) => TlsOptions;
+
+/** @internal The entry points build on this module, so they bring their part themselves. */
+export function provideTlsOptions(provider: typeof tlsOptionsOf): void {
+  tlsOptionsOf = provider;
+}
+
+function readClientCas(certs: Certs, known: readonly CertHandle[]): CertHandle[] {
+  const cas = [...known, ...readBlocks(certs, 'certs', WANT_CERTS).map(parseCertOnce)];
+  const bySubject = new Map(cas.map((ca) => [native.certificateSubject(ca).toString('hex'), ca]));
+  return [...bySubject.values()];
+}
 
 function change<Self extends SslContext>(self: Self, check: () => Partial<Settings>): Self {
   const state = contextInternals.of(self);
@@ -97,10 +133,22 @@ export class SslContext {
       state.param.setFlags(constants.X509_V_FLAG_CRL_CHECK | constants.X509_V_FLAG_CRL_CHECK_ALL);
     }
     if (allowPartialTrustChain) state.param.setFlags(constants.X509_V_FLAG_PARTIAL_CHAIN);
+    adoptBareSockets(state);
     contextInternals.set(this, state);
   }
 
-  /** For any client library that takes one. Node's own checks then run on top of OpenSSL's. */
+  /**
+   * For any client library's TLS options, spread or whole. Its sockets are then verified as those of
+   * `connect` are. Each read gives a new object, so that a library may write to the one that it has.
+   */
+  get tlsOptions(): TlsOptions {
+    return tlsOptionsOf(contextInternals.of(this));
+  }
+
+  /**
+   * A context for `node:tls` that runs our callbacks, under Node's own checks and errors. Prefer
+   * {@link tlsOptions}, which fails closed where a library drops or overrules it.
+   */
   get secureContext(): tls.SecureContext {
     return contextInternals.of(this).node.secureContext;
   }
@@ -117,6 +165,22 @@ export class SslContext {
   /** Laid over the parameters of the store. */
   get param(): VerifyParam {
     return contextInternals.of(this).param;
+  }
+
+  /**
+   * Renews the key and certificate, all or nothing, for connections made from now on. They resume no
+   * older session, and an `Agent` reuses no older socket.
+   *
+   * @throws Node's error for a key or certificate that it cannot read, or that do not match.
+   * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_use_certificate/ SSL_CTX_use_cert_and_key}
+   */
+  setIdentity(identity: Identity | PfxIdentity): this {
+    const state = contextInternals.of(this);
+    const known = ['key', 'cert', 'pfx', 'passphrase'] as const;
+    state.renew(
+      identityOptions(checkOptions<Partial<Identity & PfxIdentity>>('identity', identity, known)),
+    );
+    return this;
   }
 
   /** Copies in what `param` sets (`SSL_CTX_set1_param`). */
@@ -194,6 +258,11 @@ export class SslContext {
     return contextInternals.of(this).settings.mode;
   }
 
+  /** The callback of {@link setVerify}. Null if there is none. */
+  get verifyCallback(): VerifyCallback | null {
+    return contextInternals.of(this).settings.verify;
+  }
+
   /**
    * Limits how many CA certificates may stand between the peer and the trust anchor; neither end
    * counts. A longer chain fails with `X509_V_ERR_CERT_CHAIN_TOO_LONG`. Unset, the limit is 100.
@@ -218,6 +287,11 @@ export class SslContext {
     return change(this, () => ({ certVerify: checkCallback('callback', callback) }));
   }
 
+  /** Null if there is none. */
+  get certVerifyCallback(): CertVerifyCallback | null {
+    return contextInternals.of(this).settings.certVerify;
+  }
+
   /**
    * On a client, asks for a stapled OCSP response and has `callback` judge it, in every mode.
    *
@@ -227,11 +301,24 @@ export class SslContext {
     return change(this, () => ({ status: checkCallback('callback', callback) }));
   }
 
+  /** Null if there is none. */
+  get statusCallback(): StatusCallback | null {
+    return contextInternals.of(this).settings.status;
+  }
+
   /** From 0 to 5. Unset, Node's level. */
   setSecurityLevel(level: number): this {
     return change(this, () => ({
       securityLevel: checkInteger('level', level, 0, MAX_SECURITY_LEVEL),
     }));
+  }
+
+  /** The level of {@link setSecurityLevel}, or else Node's. */
+  get securityLevel(): number {
+    const { settings, node } = contextInternals.of(this);
+    return settings.securityLevel >= 0
+      ? settings.securityLevel
+      : native.contextSecurityLevel(node.handle);
   }
 
   /** Adds to the chain that we send. If there is none, OpenSSL builds it from the store. */
@@ -243,13 +330,20 @@ export class SslContext {
 
   /** The CAs that a server names when it asks for a certificate. It does not trust them for that. */
   setClientCaList(certs: Certs): this {
-    return change(this, () => {
-      const cas = readBlocks(certs, 'certs', WANT_CERTS).map(parseCertOnce);
-      const bySubject = new Map(
-        cas.map((ca) => [native.certificateSubject(ca).toString('hex'), ca]),
-      );
-      return { clientCas: [...bySubject.values()] };
-    });
+    return change(this, () => ({ clientCas: readClientCas(certs, []) }));
+  }
+
+  /** Adds to the CAs of {@link setClientCaList} (`SSL_CTX_add_client_CA`). */
+  addClientCa(certs: Certs): this {
+    return change(this, () => ({
+      clientCas: readClientCas(certs, contextInternals.of(this).settings.clientCas),
+    }));
+  }
+
+  /** The names of those CAs, in RFC 2253 form. Unset, there are none. */
+  get clientCaList(): string[] {
+    const { clientCas } = contextInternals.of(this).settings;
+    return clientCas.map((ca) => native.nameText(native.certificateSubject(ca), 'RFC2253'));
   }
 
   /**
@@ -259,6 +353,11 @@ export class SslContext {
    */
   setClientCertCallback(callback: ClientCertCallback | null): this {
     return change(this, () => ({ clientCert: checkCallback('callback', callback) }));
+  }
+
+  /** Null if there is none. */
+  get clientCertCallback(): ClientCertCallback | null {
+    return contextInternals.of(this).settings.clientCert;
   }
 
   /** On a client, offers to answer a request for a certificate after a TLS 1.3 handshake. */

@@ -1,14 +1,26 @@
-import { KeyObject } from 'node:crypto';
-import { checkOptions, invalidReturn, invalidType } from '../base/arguments.js';
+import { types } from 'node:util';
+import type { KeyObject } from 'node:crypto';
+import type tls from 'node:tls';
+import { checkOptions, invalidReturn, invalidType, unusableOption } from '../base/arguments.js';
+import type { Forward } from '../base/forward.js';
 import { type Certs, readCertificates } from '../x509/read.js';
 import { NodeContext } from './node-context.js';
-import type { Ssl } from './ssl.js';
+
+type Ssl = Forward['Ssl'];
 
 /** A private key, and its certificate followed by any intermediates. */
 export interface Identity {
   /** PEM, or a key object. */
   key: string | Buffer | KeyObject;
   cert: Certs;
+  /** For an encrypted key. */
+  passphrase?: string;
+}
+
+/** A private key and its certificates in one PKCS #12 file. */
+export interface PfxIdentity {
+  pfx: NonNullable<tls.SecureContextOptions['pfx']>;
+  /** Unset, the empty one. */
   passphrase?: string;
 }
 
@@ -16,16 +28,27 @@ export interface Identity {
 export type ClientCertCallback = (ssl: Ssl) => Identity | null | PromiseLike<Identity | null>;
 
 /** Node reads the key, so that it takes the same forms and gives the same errors as elsewhere. */
-export function loadIdentity(identity: unknown): NodeContext | null {
+export function identityOptions(
+  identity: Partial<Identity & PfxIdentity>,
+): tls.SecureContextOptions {
+  const { key, cert, pfx, passphrase } = checkOptions('identity', identity);
+  if (pfx !== undefined) {
+    if (key !== undefined || cert !== undefined)
+      throw unusableOption('pfx', 'excludes key and cert');
+    return { pfx, passphrase };
+  }
+  if (!key) throw invalidType('key', 'a private key', key);
+  return {
+    key: types.isKeyObject(key) ? key.export({ type: 'pkcs8', format: 'pem' }) : key,
+    cert: readCertificates(cert as Certs).join(''),
+    passphrase,
+  };
+}
+
+export function loadChosenIdentity(identity: unknown): NodeContext | null {
   if (identity === null) return null;
   if (typeof identity !== 'object') {
     throw invalidReturn('The client certificate callback', '{ key, cert } or null', identity);
   }
-  const { key, cert, passphrase } = checkOptions('identity', identity as Partial<Identity>);
-  if (!key) throw invalidType('key', 'a private key', key);
-  return new NodeContext({
-    key: key instanceof KeyObject ? key.export({ type: 'pkcs8', format: 'pem' }) : key,
-    cert: readCertificates(cert as Certs).join(''),
-    passphrase,
-  });
+  return new NodeContext(identityOptions(identity));
 }

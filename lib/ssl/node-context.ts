@@ -2,7 +2,6 @@
 import tls from 'node:tls';
 import type { ConnectionHandle, ContextHandle, ContextListener } from '../../binding.js';
 import { unusableOption } from '../base/arguments.js';
-import { invalidState } from '../base/errors.js';
 import { native } from '../base/native.js';
 
 /** The options of a secure context that can also be put on a single connection. */
@@ -21,18 +20,20 @@ export const OVERLAY_OPTIONS = [
   'ecdhCurve',
 ] as const satisfies readonly (keyof tls.SecureContextOptions)[];
 
-const NEVER_CONNECTED: ContextListener = {
-  bareConnection(): never {
-    throw invalidState('This context only lends its settings');
-  },
-  foreignUse: () => undefined,
-};
+const NEVER_CONNECTED: ContextListener = { foreignUse: () => undefined };
+
+/** Node then raises the least version, since no older one has a cipher left. */
+const isOnlyTls13 = (ciphers: string): boolean =>
+  ciphers.split(':').every((name) => /^(!?TLS_|$)/.test(name));
 
 export class NodeContext {
   readonly secureContext: tls.SecureContext;
   readonly handle: ContextHandle;
   readonly hasIdentity: boolean;
+  /** How many identities its `SslContext` had before this one. */
+  renewals = 0;
   readonly #hasVersions: boolean;
+  readonly #prefersClientOrder: boolean;
   readonly #hasFlags: boolean;
   readonly #hasCiphers: boolean;
   readonly #sigalgs: string | undefined;
@@ -53,20 +54,27 @@ export class NodeContext {
     if (!this.hasIdentity && (options.key || options.cert)) {
       throw unusableOption(options.key ? 'key' : 'cert', 'needs a matching key and certificate');
     }
-    this.#hasVersions = Boolean(options.minVersion ?? options.maxVersion ?? options.secureProtocol);
+    this.#hasVersions =
+      Boolean(options.minVersion ?? options.maxVersion ?? options.secureProtocol) ||
+      Boolean(options.ciphers && isOnlyTls13(options.ciphers));
+    this.#prefersClientOrder = options.honorCipherOrder === false;
     this.#hasFlags = Boolean(options.secureOptions) || Boolean(options.honorCipherOrder);
     this.#hasCiphers = Boolean(options.ciphers);
     this.#sigalgs = options.sigalgs;
     this.#groups = options.ecdhCurve === 'auto' ? undefined : options.ecdhCurve;
   }
 
-  /** Puts the options that were given on a connection that Node made from another context. */
-  overlay(connection: ConnectionHandle): void {
+  /** Puts the protocol options that were given on a connection that Node made from another context. */
+  lendOptions(connection: ConnectionHandle): void {
     if (this.#hasVersions) native.connectionNarrowVersions(connection, this.handle);
+    if (this.#prefersClientOrder) native.connectionPreferClientOrder(connection);
     if (this.#hasFlags) native.connectionUseOptions(connection, this.handle);
     if (this.#hasCiphers) native.connectionUseCiphers(connection, this.handle);
     if (this.#sigalgs) native.connectionSetSigalgs(connection, this.#sigalgs);
     if (this.#groups) native.connectionSetGroups(connection, this.#groups);
+  }
+
+  lendIdentity(connection: ConnectionHandle): void {
     if (this.hasIdentity) native.connectionUseIdentity(connection, this.handle);
   }
 }

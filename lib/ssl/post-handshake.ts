@@ -4,19 +4,13 @@ import { checkMilliseconds, checkOptions, checkSignal } from '../base/arguments.
 import { constants } from '../base/constants.js';
 import { abortError, codedError, codeOf, invalidState } from '../base/errors.js';
 import { native } from '../base/native.js';
+import type { PostHandshakeRequest } from './connection-state.js';
 import type { Connection } from './connection.js';
 
 export interface PostHandshakeOptions {
   /** How long to wait for the answer, in milliseconds. Unset, 30 seconds. */
   timeout?: number;
   signal?: AbortSignal;
-}
-
-export interface PostHandshakeRequest {
-  /** Until then, an answer belongs to an earlier request that was given up. */
-  isSent: boolean;
-  succeed(): void;
-  fail(error: Error): void;
 }
 
 const DEFAULT_TIMEOUT = 30_000;
@@ -97,7 +91,7 @@ export function requestCertificate(
     };
     const timer = setTimeout(() => {
       request.fail(failure('ERR_PHA_TIMEOUT'));
-    }, timeout);
+    }, timeout).unref();
     // The caller is often a listener that runs inside libssl, where no handshake can start.
     const sending = setImmediate(() => {
       try {

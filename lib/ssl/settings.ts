@@ -2,10 +2,13 @@
 import type { CertHandle } from '../../binding.js';
 import { checkFlags, invalidValue } from '../base/arguments.js';
 import { allFlags, constants } from '../base/constants.js';
+import type { Forward } from '../base/forward.js';
 import { extendHistory } from '../verify/history.js';
 import type { CertVerifyCallback, VerifyCallback } from '../verify/store-context.js';
+import type { Dane } from './dane.js';
 import type { ClientCertCallback } from './identity.js';
-import type { Ssl } from './ssl.js';
+
+type Ssl = Forward['Ssl'];
 
 /** Judges the server's stapled OCSP response, which is null if it sent none. Only `true` accepts. */
 export type StatusCallback = (ssl: Ssl, response: Buffer | null) => boolean;
@@ -22,6 +25,7 @@ export interface Settings {
   readonly securityLevel: number;
   readonly extraChain: readonly CertHandle[];
   readonly clientCas: readonly CertHandle[];
+  readonly dane: Dane | null;
   readonly history: string;
 }
 
@@ -35,19 +39,22 @@ export const DEFAULT_SETTINGS: Settings = {
   securityLevel: -1,
   extraChain: [],
   clientCas: [],
+  dane: null,
   history: '',
 };
 
 /** A callback enters the history as its source, which is the same in every cluster worker. */
+function describe(value: unknown): unknown {
+  if (Array.isArray(value)) return value.length;
+  return typeof value === 'object' && value !== null ? value : String(value);
+}
+
 export function revise(
   settings: Settings,
   change: Partial<Settings>,
   ...mark: unknown[]
 ): Settings {
-  const described = Object.entries(change).map(([name, value]: [string, unknown]) => [
-    name,
-    Array.isArray(value) ? value.length : String(value),
-  ]);
+  const described = Object.entries(change).map(([name, value]) => [name, describe(value)]);
   return { ...settings, ...change, history: extendHistory(settings.history, described, ...mark) };
 }
 

@@ -1,16 +1,36 @@
 import type { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
-import { checkBoolean, checkCallback, checkText } from '../base/arguments.js';
-import { invalidState } from '../base/errors.js';
+import {
+  checkBoolean,
+  checkCallback,
+  checkFlags,
+  checkInteger,
+  checkText,
+  invalidType,
+  invalidValue,
+} from '../base/arguments.js';
+import { allFlags } from '../base/constants.js';
+import { invalidState, isError } from '../base/errors.js';
+import type { Forward } from '../base/forward.js';
 import { Internals } from '../base/internals.js';
 import { native } from '../base/native.js';
-import { toCertificate, toCertificateOrNull } from '../x509/certificate.js';
-import type { VerifyParam } from '../verify/param.js';
+import {
+  MAX_SECURITY_LEVEL,
+  mergeParam,
+  paramInternals,
+  type VerifyParam,
+} from '../verify/param.js';
 import type { VerifyCallback } from '../verify/store-context.js';
-import type { Connection } from './connection.js';
-import type { SslContext } from './context.js';
+import { toCertificate, toCertificateOrNull } from '../x509/certificate.js';
+import { Connection } from './connection.js';
+import type { ContextState } from './context-state.js';
+import { checkTlsaRecord, type Dane, type TlsaMatch, type TlsaRecord } from './dane.js';
 import { type PostHandshakeOptions, requestCertificate } from './post-handshake.js';
+import { canonicalName } from './server-name.js';
 import { checkMode } from './settings.js';
+import type { Transport } from './transport.js';
+
+type SslContext = Forward['SslContext'];
 
 declare module '../base/forward.js' {
   interface Forward {
@@ -20,8 +40,29 @@ declare module '../base/forward.js' {
 
 const internals = new Internals<Ssl, Connection>('Ssl');
 
-export function toSsl(connection: Connection): Ssl {
-  return internals.create(Ssl.prototype, connection);
+const DANE_FLAGS = allFlags('DANE_FLAG_');
+
+const toSsl = (connection: Connection): Ssl => internals.create(Ssl.prototype, connection);
+
+/** @internal */
+export function newConnection(context: ContextState, transport: Transport | null): Connection {
+  return new Connection(context, transport, toSsl);
+}
+
+function checkDaneIsOpen(connection: Connection): void {
+  connection.checkOpen();
+  if (connection.isServer || connection.hasStarted) {
+    throw invalidState("DANE belongs in a client's setup");
+  }
+}
+
+function changeDane<Self extends Ssl>(self: Self, change: (dane: Dane) => Partial<Dane>): Self {
+  const connection = internals.of(self);
+  checkDaneIsOpen(connection);
+  const { dane } = connection.settings;
+  if (dane === null) throw invalidState('Call daneEnable first');
+  connection.change({ dane: { ...dane, ...change(dane) } });
+  return self;
 }
 
 /**
@@ -56,6 +97,15 @@ export class Ssl {
     return internals.of(this).param;
   }
 
+  /** Copies in what `param` sets (`SSL_set1_param`). */
+  setParam(param: VerifyParam): this {
+    const connection = internals.of(this);
+    const source = paramInternals.argument('param', param);
+    connection.checkOpen();
+    mergeParam(connection.paramState, source);
+    return this;
+  }
+
   /** As in C, the callback stays as it is unless a function is given. */
   setVerify(mode: number, callback: VerifyCallback | null = null): this {
     const connection = internals.of(this);
@@ -69,9 +119,36 @@ export class Ssl {
     return internals.of(this).mode;
   }
 
+  /** The callback of `setVerify`, here or on the context. Null if there is none. */
+  get verifyCallback(): VerifyCallback | null {
+    return internals.of(this).settings.verify;
+  }
+
+  /** As `SslContext.setVerifyDepth`, for this connection. */
   setVerifyDepth(depth: number): this {
     internals.of(this).param.setDepth(depth);
     return this;
+  }
+
+  /** -1 if unset. */
+  get verifyDepth(): number {
+    return internals.of(this).param.depth;
+  }
+
+  /** From 0 to 5. Unset, the context's level. */
+  setSecurityLevel(level: number): this {
+    const connection = internals.of(this);
+    connection.change({ securityLevel: checkInteger('level', level, 0, MAX_SECURITY_LEVEL) });
+    return this;
+  }
+
+  /** The level in force. Before the handshake and after close, the one that was set for it. */
+  get securityLevel(): number {
+    const { settings, context, handle, hasStarted } = internals.of(this);
+    if (settings.securityLevel >= 0) return settings.securityLevel;
+    if (hasStarted && native.connectionIsOpen(handle))
+      return native.connectionSecurityLevel(handle);
+    return native.contextSecurityLevel(context.node.handle);
   }
 
   /**
@@ -84,6 +161,63 @@ export class Ssl {
     if (isIP(checkText('name', name)) === 0) param.setHost(name);
     else param.setIp(name);
     return this;
+  }
+
+  /** Another host name that the certificate may have instead (`SSL_add1_host`). */
+  addHost(name: string): this {
+    internals.of(this).param.addHost(name);
+    return this;
+  }
+
+  /**
+   * On a client, in `setup`: verifies the server by TLSA records, which the caller must have
+   * validated with DNSSEC. `baseDomain` becomes the name to check, and the server name unless the
+   * options have one. With no record added, the chain is verified as usual.
+   *
+   * @throws `ERR_INVALID_STATE` outside a client's `setup`, and if it is enabled already.
+   * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_dane_enable/ SSL_dane_enable}
+   */
+  daneEnable(baseDomain: string): this {
+    const connection = internals.of(this);
+    const domain = canonicalName(checkText('baseDomain', baseDomain));
+    checkDaneIsOpen(connection);
+    if (connection.settings.dane) throw invalidState('DANE is enabled already');
+    // To OpenSSL a leading dot means any subdomain.
+    if (domain.startsWith('.')) throw invalidValue('baseDomain', 'a host name', baseDomain);
+    connection.param.setHost(domain);
+    connection.change({ dane: { domain, flags: 0, records: [] } });
+    return this;
+  }
+
+  /**
+   * Adds a record. Once there is one, a chain that matches none fails with `X509_V_ERR_DANE_NO_MATCH`.
+   *
+   * @throws An `OpenSslError` for a record that OpenSSL cannot use, which is then not added.
+   */
+  daneTlsaAdd(record: TlsaRecord): this {
+    return changeDane(this, ({ records }) => ({ records: [...records, checkTlsaRecord(record)] }));
+  }
+
+  /** Adds `DANE_FLAG_*` flags. Unset, there are none, and the name is checked under every usage. */
+  daneSetFlags(flags: number): this {
+    return changeDane(this, (dane) => ({
+      flags: dane.flags | checkFlags('flags', flags, DANE_FLAGS, 'DANE_FLAG_*'),
+    }));
+  }
+
+  /** Removes `DANE_FLAG_*` flags. */
+  daneClearFlags(flags: number): this {
+    return changeDane(this, (dane) => ({
+      flags: dane.flags & ~checkFlags('flags', flags, DANE_FLAGS, 'DANE_FLAG_*'),
+    }));
+  }
+
+  /**
+   * The record that the server matched (`SSL_get0_dane_tlsa`). Null if verification failed or used
+   * none, and after a resumption, which happens only under the same records.
+   */
+  get daneTlsa(): TlsaMatch | null {
+    return native.daneMatch(internals.of(this).handle);
   }
 
   /** On a client, in `setup`: offers to answer a request for a certificate after the handshake. */
@@ -115,6 +249,15 @@ export class Ssl {
     return native.connectionChain(internals.of(this).handle).map(toCertificate);
   }
 
+  /**
+   * What the peer sent, unverified and in its order (`SSL_get_peer_cert_chain`). As in C, a server's
+   * list lacks the client's own certificate. It is empty after close.
+   */
+  get peerCertChain(): X509Certificate[] {
+    const { handle, hasStarted, isClosed } = internals.of(this);
+    return hasStarted && !isClosed ? native.connectionSentChain(handle).map(toCertificate) : [];
+  }
+
   /** The CAs that the server names in its request for a certificate, in RFC 2253 form. Until close. */
   get clientCaList(): string[] {
     const connection = internals.of(this);
@@ -125,14 +268,14 @@ export class Ssl {
     return names.map((name) => native.nameText(name, 'RFC2253'));
   }
 
-  /** Whether {@link retryVerify} can work: on a client from `connect`, `Agent` or `connector`. */
+  /** Whether {@link retryVerify} can work: on a client, unless it has a bare `secureContext`. */
   get canRetryVerify(): boolean {
-    return internals.of(this).handshake.canSuspend;
+    return internals.of(this).canSuspend;
   }
 
   /** Whether a {@link retryVerify} is waiting for its promise (`SSL_want_retry_verify`). */
   get wantRetryVerify(): boolean {
-    return internals.of(this).handshake.wantsRetry;
+    return internals.of(this).wantsRetry;
   }
 
   /**
@@ -142,7 +285,18 @@ export class Ssl {
    * @see {@link https://docs.openssl.org/3.0/man3/SSL_set_retry_verify/ SSL_set_retry_verify}
    */
   retryVerify(until: PromiseLike<unknown>): void {
-    internals.of(this).handshake.retryVerify(until);
+    internals.of(this).retryVerify(until);
+  }
+
+  /**
+   * For `authorize` and the status callback: `return ssl.reject(error)` refuses the peer with that
+   * error. It only gives the reason; what the callback returns still decides.
+   */
+  reject(error: Error): false {
+    const connection = internals.of(this);
+    if (!isError(error)) throw invalidType('error', 'an Error', error);
+    connection.rejection = error;
+    return false;
   }
 
   /**

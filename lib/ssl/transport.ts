@@ -10,14 +10,14 @@ export interface Transport {
   /** Stands in for the context's scope of sessions. */
   readonly scope: string | undefined;
   /** The handshake is starting: the last moment to choose a context or protocol options. */
-  greet(): void;
+  onHello(): void;
   /** Stops reading from the peer until the next `drive`. */
   pauseInput(): void;
   /** Has libssl go on with a handshake that no input will wake. */
   drive(): void;
   destroy(error: Error): void;
   /** The peer may have changed. */
-  renegotiated?(): void;
+  onRenegotiated(): void;
   /** A post-handshake request was answered. Calls `admitted` later, unless the client is refused. */
-  reauthenticated?(admitted: () => void): void;
+  onAuthenticated(admitted: () => void): void;
 }

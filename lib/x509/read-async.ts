@@ -46,7 +46,12 @@ async function find(input: Input, marker: string, from: number, pace: Pacer): Pr
 }
 
 /** Undefined unless the text is lines of canonical base64, with nothing else and none blank. */
-async function decodeBody(input: Input, start: number, end: number, pace: Pacer) {
+async function decodeBody(
+  input: Input,
+  start: number,
+  end: number,
+  pace: Pacer,
+): Promise<Buffer | undefined> {
   const der = Buffer.allocUnsafeSlow(Math.ceil(((end - start) * 3) / 4));
   let size = 0;
   let carried = '';
@@ -74,7 +79,7 @@ async function abridge(input: Input): Promise<{ abridged: Input; bodies: Map<str
   const part = (start: number, end?: number): Buffer =>
     typeof input === 'string' ? Buffer.from(input.slice(start, end)) : input.subarray(start, end);
   let kept = 0;
-  for (let end = 0; ; ) {
+  for (let end = 0; ;) {
     const begin = await find(input, BEGIN_CRL, end, pace);
     if (begin === -1) break;
     const start = begin + BEGIN_CRL.length;

@@ -4,10 +4,11 @@
 #include <ctime>
 
 #include "napi/js.h"
+#include "ssl/dane.h"
+#include "ssl/stage.h"
 
 namespace openssl_verify {
 
-class Context;
 class Verifier;
 
 // The connection that `ctx` verifies for, or null.
@@ -43,6 +44,7 @@ class Connection : Pinned {
     int64_t verify_result = X509_V_OK;
     CertPtr peer;
     CertStack chain;
+    std::unique_ptr<TlsaMatch> tlsa;
   };
 
   // Surrounds JavaScript that runs on libssl's stack. A null connection makes it a no-op.
@@ -64,11 +66,9 @@ class Connection : Pinned {
   // Ownership, in connection.cc.
   static void Register();
   static Connection* Of(const SSL* ssl) noexcept;
-  // As Of, but first corrects what SSL_new had to guess about a bare secureContext.
-  static Connection* Confirm(SSL* ssl) noexcept;
-  // The next SSL that this thread makes from `context` becomes ours. Null stands for any SSL_CTX
-  // that is not a Context.
-  void Claim(const Context* context) noexcept;
+  // The SSL that this thread makes until EndClaim becomes ours. That fails, and leaves us none,
+  // unless it made exactly one.
+  void Claim() noexcept;
   bool EndClaim() noexcept;
 
   // Control, in handshake.cc.
@@ -77,11 +77,11 @@ class Connection : Pinned {
   void Abort() noexcept;
   void Suspend();
   void Resume() noexcept;
-  void HoldInput(bool hold) noexcept { holds_input_ = hold; }
+  void HoldInput(bool hold) noexcept { wait_ = hold ? Wait::kInputHeld : Wait::kNone; }
   void RequestCertificate();
 
   // Events from libssl, in handshake.cc.
-  static bool OnVersion(SSL* ssl, int version) noexcept;
+  bool OnVersion(int version) noexcept;
   void OnProgress(int where) noexcept;
   bool OnRead() noexcept;
   int OnClientCertificate() noexcept;
@@ -92,9 +92,12 @@ class Connection : Pinned {
   // Throws unless the SSL exists.
   [[nodiscard]] SSL* ssl() const;
   [[nodiscard]] bool is_open() const { return ssl_ != nullptr; }
-  [[nodiscard]] bool aborted() const { return aborted_; }
-  [[nodiscard]] bool established() const { return established_ && !aborted_; }
-  [[nodiscard]] bool renegotiating() const { return renegotiating_; }
+  [[nodiscard]] bool aborted() const {
+    return stage_ == Stage::kFailing || stage_ == Stage::kFailed;
+  }
+  // Whether the SSL that we hold has finished a handshake that went through our checks.
+  [[nodiscard]] bool verified() const { return is_open() && HasFinished(stage_) && !aborted(); }
+  [[nodiscard]] bool renegotiating() const { return stage_ == Stage::kRenegotiating; }
   [[nodiscard]] int mode() const noexcept;
   [[nodiscard]] bool Allows(const SSL_CIPHER* cipher) const noexcept;
   [[nodiscard]] X509_VERIFY_PARAM* param() const { return param_.get(); }
@@ -106,49 +109,40 @@ class Connection : Pinned {
   static void OnFree(void* ssl, void* value, CRYPTO_EX_DATA* data, int index, long argl,
                      void* argp);
   static int Index() noexcept;
-  static void AdoptBare(SSL* ssl, const Context* context) noexcept;
-  bool Bind(SSL* ssl) noexcept;
+  void Bind(SSL* ssl) noexcept;
   void Unbind() noexcept;
 
   // Runs `body` with the listener. If it throws, the connection is aborted.
   template <typename Body>
   bool Tell(const Body& body) noexcept;
-  void Greet() noexcept;
+  void Advance(Event event) noexcept { stage_ = Next(stage_, event); }
+  [[nodiscard]] bool suspended() const { return wait_ == Wait::kSuspended; }
+  void OnHello() noexcept;
   void EnforceStrength() noexcept;
   void EnforceParam() noexcept;
   void EnforceStore() noexcept;
-  void StemInput() noexcept;
+  void LimitInput() noexcept;
   void Renegotiate() noexcept;
+  [[nodiscard]] bool SkippedChecks() const noexcept;
   void Complete() noexcept;
   void Publish() noexcept;
 
   // Weak: the socket owns the listener, which owns us.
   Napi::ObjectReference listener_;
-  // Strong, for a socket that JavaScript never sees.
-  Napi::ObjectReference keep_alive_;
-  // Set for such a socket, and only ever compared.
-  const Context* bare_context_ = nullptr;
   SSL* ssl_ = nullptr;
   // What the SSL had when we last looked. The SSL_CTX is only ever compared.
   const SSL_CTX* enforced_ctx_ = nullptr;
   StorePtr enforced_store_;
-  int greeted_level_ = 0;
+  int hello_level_ = 0;
   std::time_t verified_at_ = 0;
   Verifier* verifier_ = nullptr;
   ParamPtr param_;
   Settings settings_;
   Outcome outcome_;
   int nodes_mode_ = SSL_VERIFY_NONE;
-  bool started_ = false;
-  bool greeted_ = false;
-  bool verified_ = false;
-  bool status_checked_ = false;
-  bool established_ = false;
-  bool renegotiating_ = false;
-  bool awaits_certificate_ = false;
-  bool suspended_ = false;
-  bool holds_input_ = false;
-  bool aborted_ = false;
+  Stage stage_ = Stage::kNew;
+  Progress progress_ = Progress::kUnchecked;
+  Wait wait_ = Wait::kNone;
 };
 
 }  // namespace openssl_verify

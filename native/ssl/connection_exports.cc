@@ -1,5 +1,4 @@
 // The functions through which JavaScript configures and reads a Connection.
-#include <array>
 #include <cstring>
 
 #include "exports.h"
@@ -19,14 +18,17 @@ constexpr int64_t kConnectionWeight = 8192;
 
 bool IsInsideLibssl(Napi::Env /*env*/) { return InsideLibssl::Now(); }
 
-Napi::Value Create(Napi::Env env, Napi::Value listener) {
-  return Wrap(env, std::make_unique<Connection>(listener.ToObject()), kConnectionWeight);
-}
-
 void Inherit(Napi::Env /*env*/, Connection* connection, X509_VERIFY_PARAM* param,
              CertStack client_cas) {
   Check(OverwriteParam(connection->param(), param), "X509_VERIFY_PARAM_inherit");
   connection->settings().client_cas = std::move(client_cas);
+}
+
+Napi::Value Create(Napi::Env env, Napi::Value listener, X509_VERIFY_PARAM* param,
+                   CertStack client_cas) {
+  auto connection = std::make_unique<Connection>(listener.ToObject());
+  Inherit(env, connection.get(), param, std::move(client_cas));
+  return Wrap(env, std::move(connection), kConnectionWeight);
 }
 
 // The store may be swapped for one that names no peer, and the name must still be checked.
@@ -42,16 +44,13 @@ void KeepPeerNames(Napi::Env /*env*/, Connection* connection, X509_STORE* store)
   }
 }
 
-bool IsEstablished(Napi::Env /*env*/, Connection* connection, Bytes finished) {
-  if (!connection->established() || !connection->is_open()) return false;
-  std::array<unsigned char, EVP_MAX_MD_SIZE> own{};
-  const size_t size = SSL_get_finished(connection->ssl(), own.data(), own.size());
-  return size > 0 && size <= own.size() && size == static_cast<size_t>(finished.size) &&
-         CRYPTO_memcmp(own.data(), finished.data, size) == 0;
+int SecurityLevel(Napi::Env /*env*/, Connection* connection) {
+  return SSL_get_security_level(connection->ssl());
 }
 
-std::string Strength(Napi::Env /*env*/, Connection* connection) {
-  return std::to_string(SSL_get_security_level(connection->ssl())) + connection->settings().sigalgs;
+std::string Terms(Napi::Env env, Connection* connection) {
+  return std::to_string(connection->mode()) + ' ' + std::to_string(SecurityLevel(env, connection)) +
+         connection->settings().sigalgs;
 }
 
 void Configure(Napi::Env /*env*/, Connection* connection, Context* context, int mode,
@@ -70,10 +69,6 @@ void Configure(Napi::Env /*env*/, Connection* connection, Context* context, int 
 template <auto Method>
 auto Call(Napi::Env /*env*/, Connection* connection) {
   return (connection->*Method)();
-}
-
-void Claim(Napi::Env /*env*/, Connection* connection, Napi::Value context) {
-  connection->Claim(TryUnwrap<Context>(context));
 }
 
 void HoldInput(Napi::Env /*env*/, Connection* connection, bool hold) {
@@ -126,6 +121,10 @@ void UseOptions(Napi::Env /*env*/, Connection* connection, Context* context) {
   SSL_set_options(connection->ssl(), SSL_CTX_get_options(context->ctx()));
 }
 
+void PreferClientOrder(Napi::Env /*env*/, Connection* connection) {
+  SSL_clear_options(connection->ssl(), SSL_OP_CIPHER_SERVER_PREFERENCE);
+}
+
 void UseCiphers(Napi::Env /*env*/, Connection* connection, Context* context) {
   std::string suites;
   std::string list;
@@ -167,10 +166,48 @@ Napi::Value Chain(Napi::Env env, Connection* connection) {
   return ToDer(env, connection->outcome().chain.get());
 }
 
+Napi::Value SentChain(Napi::Env env, Connection* connection) {
+  return ToDer(env, SSL_get_peer_cert_chain(connection->ssl()));
+}
+
+Napi::Value OwnCertificate(Napi::Env env, Connection* connection) {
+  return ToDer(env, SSL_get_certificate(connection->ssl()));
+}
+
+// For reports only: it checks no signature.
+Napi::Value IssuerOf(Napi::Env env, Connection* connection, X509* cert) {
+  const STACK_OF(X509)* verified = connection->outcome().chain.get();
+  for (int index = 0; index + 1 < sk_X509_num(verified); index++) {
+    if (X509_cmp(sk_X509_value(verified, index), cert) == 0) {
+      return ToDer(env, sk_X509_value(verified, index + 1));
+    }
+  }
+  STACK_OF(X509)* own = nullptr;
+  const X509* served = SSL_get_certificate(connection->ssl());
+  if (served != nullptr && X509_cmp(served, cert) == 0)
+    SSL_get0_chain_certs(connection->ssl(), &own);
+  for (int index = 0; index < sk_X509_num(own); index++) {
+    X509* candidate = sk_X509_value(own, index);
+    if (X509_check_issued(candidate, cert) == X509_V_OK) return ToDer(env, candidate);
+  }
+  const StoreCtxPtr ctx(Checked(X509_STORE_CTX_new(), "X509_STORE_CTX_new"));
+  X509_STORE* store = connection->settings().store->get();
+  Check(X509_STORE_CTX_init(ctx.get(), store, nullptr, nullptr) == 1, "X509_STORE_CTX_init");
+  X509* found = nullptr;
+  const int status = X509_STORE_CTX_get1_issuer(&found, ctx.get(), cert);
+  return ToDer(env, CertPtr(status > 0 ? found : nullptr).get());
+}
+
 Napi::Value Servername(Napi::Env env, Connection* connection) {
   const char* name = SSL_get_servername(connection->ssl(), TLSEXT_NAMETYPE_host_name);
   if (name == nullptr) return env.Null();
   return ToLatin1(env, reinterpret_cast<const unsigned char*>(name), std::strlen(name));
+}
+
+// Node's own setter aborts the process once the handshake has started.
+void SetServername(Napi::Env /*env*/, Connection* connection, std::string name) {
+  Check(SSL_set_tlsext_host_name(connection->ssl(), name.empty() ? nullptr : name.data()) == 1,
+        "SSL_set_tlsext_host_name");
 }
 
 Napi::Value ClientCaNames(Napi::Env env, Connection* connection) {
@@ -198,16 +235,17 @@ void ExportConnection(Napi::Object exports) {
   Export(exports, "connectionInherit", Inherit);
   Export(exports, "connectionKeepPeerNames", KeepPeerNames);
   Export(exports, "connectionConfigure", Configure);
-  Export(exports, "connectionClaim", Claim);
+  Export(exports, "connectionClaim", Call<&Connection::Claim>);
   Export(exports, "connectionEndClaim", Call<&Connection::EndClaim>);
   Export(exports, "connectionAbort", Call<&Connection::Abort>);
   Export(exports, "connectionSuspend", Call<&Connection::Suspend>);
   Export(exports, "connectionResume", Call<&Connection::Resume>);
   Export(exports, "connectionRequestCertificate", Call<&Connection::RequestCertificate>);
   Export(exports, "connectionIsOpen", Call<&Connection::is_open>);
-  Export(exports, "connectionIsEstablished", IsEstablished);
+  Export(exports, "connectionIsVerified", Call<&Connection::verified>);
   Export(exports, "connectionIsRenegotiating", Call<&Connection::renegotiating>);
-  Export(exports, "connectionStrength", Strength);
+  Export(exports, "connectionTerms", Terms);
+  Export(exports, "connectionSecurityLevel", SecurityLevel);
   Export(exports, "connectionMode", Call<&Connection::mode>);
   Export(exports, "connectionHoldInput", HoldInput);
   Export(exports, "connectionEnablePostHandshakeAuth", EnablePostHandshakeAuth);
@@ -217,6 +255,7 @@ void ExportConnection(Napi::Object exports) {
   Export(exports, "connectionAddChain", AddChain);
   Export(exports, "connectionNarrowVersions", NarrowVersions);
   Export(exports, "connectionUseOptions", UseOptions);
+  Export(exports, "connectionPreferClientOrder", PreferClientOrder);
   Export(exports, "connectionUseCiphers", UseCiphers);
   Export(exports, "connectionSetSigalgs", SetSigalgs);
   Export(exports, "connectionSetGroups", SetGroups);
@@ -224,8 +263,13 @@ void ExportConnection(Napi::Object exports) {
   Export(exports, "connectionHasPeer", HasPeer);
   Export(exports, "connectionPeer", Peer);
   Export(exports, "connectionChain", Chain);
+  Export(exports, "connectionSentChain", SentChain);
+  Export(exports, "connectionOwnCertificate", OwnCertificate);
+  Export(exports, "connectionIssuerOf", IssuerOf);
   Export(exports, "connectionServername", Servername);
+  Export(exports, "connectionSetServername", SetServername);
   Export(exports, "connectionClientCaNames", ClientCaNames);
+  ExportDane(exports);
 }
 
 }  // namespace openssl_verify

@@ -14,8 +14,6 @@ struct Capture {
 };
 thread_local Capture capture{};
 
-thread_local const Context* expected = nullptr;
-
 void OnNewContext(void* ctx, void* /*value*/, CRYPTO_EX_DATA* /*data*/, int /*index*/,
                   long /*argl*/, void* /*argp*/) {
   if (capture.active) capture = {true, capture.count + 1, static_cast<SSL_CTX*>(ctx)};
@@ -64,7 +62,13 @@ void SetStore(Napi::Env /*env*/, Context* context, X509_STORE* store) {
   *context->store() = Checked(Share(store), "X509_STORE_up_ref");
 }
 
-void Expect(Napi::Env /*env*/, Napi::Value context) { expected = TryUnwrap<Context>(context); }
+void UseIdentity(Napi::Env /*env*/, Context* context, Context* from) {
+  context->UseIdentityOf(*from);
+}
+
+int SecurityLevel(Napi::Env /*env*/, Context* context) {
+  return SSL_CTX_get_security_level(context->ctx());
+}
 
 bool HasIdentity(Napi::Env /*env*/, Context* context) { return context->has_identity(); }
 
@@ -97,7 +101,6 @@ Context::Context(SSL_CTX* ctx, Napi::Object listener)
 }
 
 Context::~Context() {
-  if (expected == this) expected = nullptr;
   SSL_CTX_set_ex_data(ctx_.get(), ContextIndex(), nullptr);
   X509_STORE_set_ex_data(decoy_.get(), DecoyIndex(), nullptr);
 }
@@ -105,8 +108,6 @@ Context::~Context() {
 Context* Context::Of(const SSL_CTX* ctx) noexcept {
   return ctx == nullptr ? nullptr : static_cast<Context*>(SSL_CTX_get_ex_data(ctx, ContextIndex()));
 }
-
-const Context* Context::TakeExpected() noexcept { return std::exchange(expected, nullptr); }
 
 Napi::Value Context::listener() const {
   const Napi::Value listener = listener_.Value();
@@ -130,6 +131,13 @@ void Context::CopyIdentityTo(SSL* ssl) const {
   }
 }
 
+void Context::UseIdentityOf(const Context& from) {
+  for (const auto& [cert, key, chain] : from.identities_) {
+    Check(SSL_CTX_use_cert_and_key(ctx(), cert.get(), key.get(), chain.get(), 1) == 1,
+          "SSL_CTX_use_cert_and_key");
+  }
+}
+
 void Context::ReportForeignUse() const noexcept {
   Shielded(env(), [this](Napi::Env /*env*/) { CallMethod(listener(), "foreignUse"); });
 }
@@ -139,7 +147,8 @@ void ExportContext(Napi::Object exports) {
   Export(exports, "contextCaptureBegin", CaptureBegin);
   Export(exports, "contextCaptureEnd", CaptureEnd);
   Export(exports, "contextSetStore", SetStore);
-  Export(exports, "contextExpect", Expect);
+  Export(exports, "contextUseIdentity", UseIdentity);
+  Export(exports, "contextSecurityLevel", SecurityLevel);
   Export(exports, "contextHasIdentity", HasIdentity);
 }
 

@@ -18,8 +18,6 @@ class Context : Pinned {
   // True also once the store's context is gone.
   static bool IsDecoy(const X509_STORE* store) noexcept;
   static Context* OfDecoy(const X509_STORE* store) noexcept;
-  // The context that this thread's next SSL is probably made from. Null if there is none.
-  static const Context* TakeExpected() noexcept;
 
   [[nodiscard]] SSL_CTX* ctx() const { return ctx_.get(); }
   [[nodiscard]] Napi::Env env() const { return listener_.Env(); }
@@ -31,6 +29,9 @@ class Context : Pinned {
 
   // Replaces the keys and certificates of `ssl` with this context's.
   void CopyIdentityTo(SSL* ssl) const;
+
+  // Gives the SSL_CTX the keys and certificates of `from`. One of another key type stays in it.
+  void UseIdentityOf(const Context& from);
 
   // Tells JavaScript that a connection that is not ours tried to use this context.
   void ReportForeignUse() const noexcept;

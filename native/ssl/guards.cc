@@ -22,16 +22,14 @@ std::atomic<KeylogCallback> node_keylog{nullptr};
 int OnSecurity(const SSL* ssl, const SSL_CTX* ctx, int operation, int bits, int nid, void* other,
                void* data) noexcept {
   if (ssl != nullptr) {
-    // NOLINTNEXTLINE(cppcoreguidelines-pro-type-const-cast)
-    auto* own = const_cast<SSL*>(ssl);
-    // libssl checks the version before its first message, and again on reading a ClientHello.
-    if (operation == SSL_SECOP_VERSION && !Connection::OnVersion(own, nid)) return 0;
-    const Connection* connection = Connection::Confirm(own);
+    Connection* connection = Connection::Of(ssl);
     if (connection == nullptr) {
       if (const Context* context = Context::Of(SSL_get_SSL_CTX(ssl))) context->ReportForeignUse();
       return 0;
     }
-    if (connection->aborted()) return 0;
+    // libssl checks the version before its first message, and again on reading a ClientHello.
+    if (operation == SSL_SECOP_VERSION ? !connection->OnVersion(nid) : connection->aborted())
+      return 0;
     const bool is_cipher = (operation & SSL_SECOP_OTHER_TYPE) == SSL_SECOP_OTHER_CIPHER;
     if (is_cipher && !connection->Allows(static_cast<const SSL_CIPHER*>(other))) return 0;
   }

@@ -38,12 +38,12 @@ template <typename Body>
 bool Connection::Tell(const Body& body) noexcept {
   const CallGuard guard(this);
   if (!Shielded(listener_.Env(), [&](Napi::Env env) { body(env, listener_.Value()); })) Abort();
-  return !aborted_;
+  return !aborted();
 }
 
 int Connection::mode() const noexcept {
   // Under SSL_VERIFY_NONE libssl would go on after a failed verification.
-  if (aborted_) return settings_.mode | SSL_VERIFY_PEER;
+  if (aborted()) return settings_.mode | SSL_VERIFY_PEER;
   // A certificate that Node was told to ask for is asked for in the handshake itself.
   if (nodes_mode_ != SSL_VERIFY_NONE) {
     return (settings_.mode & ~SSL_VERIFY_POST_HANDSHAKE) | nodes_mode_;
@@ -58,7 +58,7 @@ bool Connection::Allows(const SSL_CIPHER* cipher) const noexcept {
 }
 
 void Connection::Enforce() noexcept {
-  if (ssl_ == nullptr || !greeted_) return;
+  if (ssl_ == nullptr || stage_ < Stage::kHandshaking) return;
   if (SSL_get_verify_callback(ssl_) != OnVerify) nodes_mode_ |= SSL_get_verify_mode(ssl_);
   SSL_set_verify(ssl_, mode(), OnVerify);
   GuardSecurity(ssl_);
@@ -77,7 +77,7 @@ void Connection::Enforce() noexcept {
 void Connection::EnforceStrength() noexcept {
   const SSL_CTX* ctx = SSL_get_SSL_CTX(ssl_);
   if (std::exchange(enforced_ctx_, ctx) != ctx) {
-    if (SSL_get_security_level(ssl_) < greeted_level_) SSL_set_security_level(ssl_, greeted_level_);
+    if (SSL_get_security_level(ssl_) < hello_level_) SSL_set_security_level(ssl_, hello_level_);
     std::string& sigalgs = settings_.sigalgs;
     if (!sigalgs.empty() && SSL_set1_sigalgs_list(ssl_, sigalgs.data()) != 1) Abort();
   }
@@ -122,52 +122,64 @@ void Connection::EnforceStore() noexcept {
 }
 
 void Connection::Abort() noexcept {
-  aborted_ = true;
-  suspended_ = false;
+  Advance(Event::kAbort);
+  if (suspended()) wait_ = Wait::kNone;
   if (outcome_.verify_result == X509_V_OK) {
     outcome_.verify_result = X509_V_ERR_APPLICATION_VERIFICATION;
   }
   if (ssl_ == nullptr) return;
   SSL_set_verify_result(ssl_, static_cast<long>(outcome_.verify_result));
   SSL_set_verify(ssl_, mode(), OnVerify);
-  // Node goes on decrypting for a destroyed socket, and an HTTP parser goes on listening.
-  if (established_) SSL_set_shutdown(ssl_, SSL_SENT_SHUTDOWN | SSL_RECEIVED_SHUTDOWN);
+  if (stage_ == Stage::kFailed) {
+    // Node goes on decrypting for a destroyed socket, and an HTTP parser goes on listening.
+    SSL_set_shutdown(ssl_, SSL_SENT_SHUTDOWN | SSL_RECEIVED_SHUTDOWN);
+  } else if (SSL_is_server(ssl_) == 1) {
+    // A resumption chooses no cipher, which is where the handshake is to fail. If it does go
+    // through, it ends in kFailed.
+    std::ignore = ForbidResumption(ssl_);
+  }
 }
 
 void Connection::Suspend() {
-  if (aborted_) return;
+  if (aborted()) return;
   if (SSL_is_server(ssl()) == 1) Throw("ERR_INVALID_STATE", "A server cannot suspend");
-  suspended_ = true;
+  wait_ = Wait::kSuspended;
   if (verifier_ != nullptr) verifier_->Suspend();
 }
 
 void Connection::Resume() noexcept {
-  suspended_ = false;
+  wait_ = Wait::kNone;
   Enforce();
 }
 
 void Connection::RequestCertificate() {
   Enforce();
   Check(SSL_verify_client_post_handshake(ssl()) == 1, "SSL_verify_client_post_handshake");
-  awaits_certificate_ = true;
-  verified_ = false;
+  Advance(Event::kRequestCertificate);
+  progress_ = Progress::kUnchecked;
 }
 
-bool Connection::OnVersion(SSL* ssl, int version) noexcept {
-  Connection* connection = Confirm(ssl);
-  if (connection == nullptr || connection->greeted_) return true;
-  if (!std::exchange(connection->started_, true)) GuardHandshake(ssl);
+bool Connection::OnVersion(int version) noexcept {
+  if (stage_ == Stage::kNew) {
+    GuardHandshake(ssl_);
+    Advance(Event::kStart);
+  }
+  const bool is_server = SSL_is_server(ssl_) == 1;
   // A server waits for the ClientHello, which libssl has then parsed but not yet acted on.
-  if (SSL_is_server(ssl) == 1 && SSL_client_hello_get0_legacy_version(ssl) == 0) return true;
-  connection->Greet();
-  // libssl compared `version` with the minimum just before JavaScript could raise it.
-  return version >= SSL_get_min_proto_version(ssl);
+  if (stage_ == Stage::kAwaitingHello &&
+      (!is_server || SSL_client_hello_get0_legacy_version(ssl_) != 0)) {
+    OnHello();
+    // libssl compared `version` with the minimum just before JavaScript could raise it.
+    if (version < SSL_get_min_proto_version(ssl_)) return false;
+  }
+  // To fail here would tell the client that its version is wrong. It fails at the cipher.
+  return is_server || !aborted();
 }
 
-void Connection::Greet() noexcept {
+void Connection::OnHello() noexcept {
   nodes_mode_ = SSL_get_verify_mode(ssl_);
   SSL_set_options(ssl_, SSL_OP_NO_SESSION_RESUMPTION_ON_RENEGOTIATION);
-  greeted_ = true;
+  Advance(Event::kHello);
   Tell([this](Napi::Env env, Napi::Value listener) {
     const bool is_server = SSL_is_server(ssl_) == 1;
     const unsigned char* extension = nullptr;
@@ -184,15 +196,15 @@ void Connection::Greet() noexcept {
     }
     CallMethod(listener, is_server ? "serverHello" : "clientHello", {name});
   });
-  greeted_level_ = SSL_get_security_level(ssl_);
+  hello_level_ = SSL_get_security_level(ssl_);
   if (settings_.status) SSL_set_tlsext_status_type(ssl_, TLSEXT_STATUSTYPE_ocsp);
   Enforce();
 }
 
 void Connection::OnProgress(int where) noexcept {
-  if ((where & SSL_CB_HANDSHAKE_START) != 0 && established_) Renegotiate();
+  if ((where & SSL_CB_HANDSHAKE_START) != 0 && HasFinished(stage_)) Renegotiate();
   if ((where & SSL_CB_HANDSHAKE_DONE) != 0 && SSL_renegotiate_pending(ssl_) == 0) {
-    const bool is_renegotiation = established_;
+    const bool is_renegotiation = HasFinished(stage_);
     Complete();
     if (is_renegotiation) {
       Tell([](Napi::Env /*env*/, Napi::Value listener) { CallMethod(listener, "renegotiated"); });
@@ -203,72 +215,83 @@ void Connection::OnProgress(int where) noexcept {
   if (SSL_is_server(ssl_) == 1 && !LimitTimeout(ssl_)) Abort();
   // libssl reports no end of a post-handshake request. It leaves this state only if Finished was
   // good.
-  if (awaits_certificate_ && HasReadFinished(ssl_)) {
-    awaits_certificate_ = false;
+  if (stage_ == Stage::kAuthenticating && HasReadFinished(ssl_)) {
     Complete();
     Tell([](Napi::Env /*env*/, Napi::Value listener) { CallMethod(listener, "authenticated"); });
   }
 }
 
 void Connection::Renegotiate() noexcept {
-  renegotiating_ = true;
-  verified_ = false;
-  status_checked_ = false;
+  Advance(Event::kRenegotiate);
+  progress_ = Progress::kUnchecked;
   // The new session may carry no certificate (SSL_VERIFY_CLIENT_ONCE), so it must never resume.
   if (SSL_is_server(ssl_) == 1 && !ForbidResumption(ssl_)) Abort();
 }
 
+bool Connection::SkippedChecks() const noexcept {
+  if (SSL_session_reused(ssl_) == 1) return HasExpired(SSL_get_session(ssl_));
+  if (SSL_get0_peer_certificate(ssl_) != nullptr) {
+    return progress_ < (settings_.status ? Progress::kStatusChecked : Progress::kChainChecked);
+  }
+  // The demand may have come after the moment to ask. A pre-shared key is exempt from it.
+  constexpr int kLater = SSL_VERIFY_CLIENT_ONCE | SSL_VERIFY_POST_HANDSHAKE;
+  const SSL_CIPHER* cipher = SSL_get_current_cipher(ssl_);
+  return SSL_is_server(ssl_) == 1 &&
+         (mode() & (SSL_VERIFY_FAIL_IF_NO_PEER_CERT | kLater)) == SSL_VERIFY_FAIL_IF_NO_PEER_CERT &&
+         (cipher == nullptr || SSL_CIPHER_get_auth_nid(cipher) != NID_auth_psk);
+}
+
 // Whatever route the handshake took, it counts only if it went through our checks.
 void Connection::Complete() noexcept {
-  const bool is_full = SSL_session_reused(ssl_) == 0;
-  const bool has_peer = SSL_get0_peer_certificate(ssl_) != nullptr;
-  const bool skipped_check =
-      is_full && has_peer && (!verified_ || (settings_.status && !status_checked_));
-  const bool asked_once = established_ && !has_peer && (mode() & SSL_VERIFY_CLIENT_ONCE) != 0;
-  established_ = true;
-  renegotiating_ = false;
-  if (aborted_ || suspended_ || !greeted_ || skipped_check) {
+  const bool keeps_peer = HasFinished(stage_) && SSL_get0_peer_certificate(ssl_) == nullptr &&
+                          (mode() & SSL_VERIFY_CLIENT_ONCE) != 0;
+  Advance(Event::kFinish);
+  if (aborted() || suspended() || SkippedChecks()) {
     Abort();
-  } else if (!asked_once) {
+  } else if (!keeps_peer) {
     Publish();
   }
 }
 
 void Connection::Publish() noexcept {
-  outcome_.verify_result = SSL_get_verify_result(ssl_);
   outcome_.peer = Share(SSL_get0_peer_certificate(ssl_));
-  outcome_.chain = Share(outcome_.peer == nullptr ? nullptr : SSL_get0_verified_chain(ssl_));
+  const bool has_peer = outcome_.peer != nullptr;
+  // The session of a pre-shared key has X509_V_ERR_UNSPECIFIED.
+  outcome_.verify_result = has_peer ? SSL_get_verify_result(ssl_) : X509_V_OK;
+  outcome_.chain = Share(has_peer ? SSL_get0_verified_chain(ssl_) : nullptr);
+  outcome_.tlsa = MatchOf(ssl_);
 }
 
 // JavaScript may have run since the last read, in the middle of a handshake message.
 bool Connection::OnRead() noexcept {
   if (SSL_in_init(ssl_) == 1) Enforce();
-  if (holds_input_) StemInput();
-  return !holds_input_;
+  if (wait_ == Wait::kInputHeld) LimitInput();
+  return wait_ != Wait::kInputHeld;
 }
 
 // Node buffers without limit what libssl does not read. A suspended handshake reads on for a
 // while, so that it sees the peer close.
-void Connection::StemInput() noexcept {
-  constexpr size_t kPatience = 65536;
-  if (!holds_input_ && BIO_ctrl_pending(SSL_get_rbio(ssl_)) < kPatience) return;
+void Connection::LimitInput() noexcept {
+  constexpr size_t kMaxBuffered = 65536;
+  if (suspended() && BIO_ctrl_pending(SSL_get_rbio(ssl_)) < kMaxBuffered) return;
   Tell([](Napi::Env /*env*/, Napi::Value listener) { CallMethod(listener, "pauseInput"); });
 }
 
 int Connection::OnClientCertificate() noexcept {
-  if (settings_.client_cert && !suspended_ && !aborted_) {
+  if (settings_.client_cert && !suspended() && !aborted()) {
     Publish();
     Tell(
         [](Napi::Env /*env*/, Napi::Value listener) { CallMethod(listener, "clientCertificate"); });
   }
-  if (suspended_) StemInput();
-  if (aborted_) return 0;
-  return suspended_ ? -1 : 1;
+  if (suspended()) LimitInput();
+  if (aborted()) return 0;
+  return suspended() ? -1 : 1;
 }
 
 bool Connection::OnStatus() noexcept {
-  if (!settings_.status || SSL_session_reused(ssl_) == 1 || status_checked_) return true;
-  status_checked_ = true;
+  if (!settings_.status || SSL_session_reused(ssl_) == 1 || progress_ == Progress::kStatusChecked)
+    return true;
+  if (progress_ == Progress::kChainChecked) progress_ = Progress::kStatusChecked;
   Publish();
   return Tell([this](Napi::Env env, Napi::Value listener) {
     const unsigned char* response = nullptr;
@@ -292,10 +315,10 @@ bool Connection::Begin(Verifier* verifier, X509_STORE_CTX* ctx) noexcept {
     X509_STORE_CTX_set_time(ctx, 0, X509_VERIFY_PARAM_get_time(param_.get()));
   }
   // More input makes libssl try again before JavaScript is ready.
-  if (suspended_) {
+  if (suspended()) {
     verifier->Suspend();
-    StemInput();
-    return !aborted_;
+    LimitInput();
+    return !aborted();
   }
   return Tell([verifier](Napi::Env /*env*/, Napi::Value listener) {
     verifier->Listen(CallMethod(listener, "beginVerification"));
@@ -306,7 +329,7 @@ void Connection::End(Verifier* verifier, X509_STORE_CTX* ctx, bool retries,
                      bool failed_late) noexcept {
   verifier_ = nullptr;
   if (!retries) {
-    verified_ = true;
+    progress_ = Progress::kChainChecked;
     if (!NoteExpiry(ssl_, ctx, verified_at_)) Abort();
     if (failed_late) SSL_set_verify_result(ssl_, X509_V_ERR_APPLICATION_VERIFICATION);
     const auto result = SSL_get_verify_result(ssl_);

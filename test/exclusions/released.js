@@ -7,4 +7,13 @@ export default [
       'limits the downloads under way',
     ],
   },
+  {
+    reason:
+      'A socket that was made in the middle of one of ours used to make one of the two fail. Each ' +
+      'is now verified under its own trust.',
+    tests: [
+      'a socket that is made in the middle of ours cannot pass for ours, though it has the same context',
+      "a socket that is made in the middle of ours does not get an attached server's trust",
+    ],
+  },
 ];

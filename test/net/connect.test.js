@@ -166,10 +166,10 @@ describe('a socket that is made in the middle of ours', () => {
     ]);
   });
 
-  test('cannot pass for ours, though it has the same context', async () => {
+  test('is verified apart from ours, though it has the same context', async () => {
     const context = trusting();
-    const [, code] = await interleave(context, { secureContext: context.secureContext });
-    expect(code).toBe('ERR_HANDSHAKE_UNCHECKED');
+    const outcomes = await interleave(context, { secureContext: context.secureContext });
+    expect(outcomes).toEqual(['hello', 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY']);
   });
 
   test("does not get an attached server's trust", async () => {
@@ -179,7 +179,7 @@ describe('a socket that is made in the middle of ours', () => {
     let inner;
     near.once('pause', () => (inner = reply(dialStock(port, { ca: newPki().root.pem }))));
     host.emit('connection', closeAfterTest(near));
-    expect(await inner).toMatch(/^ERR_SSL_/);
+    expect(await inner).toBe('UNABLE_TO_GET_ISSUER_CERT_LOCALLY');
   });
 });
 

@@ -19,6 +19,7 @@ export const OTHER_ROOT = other.root.pem;
 /** Arguments by method, or a value by setter. `at` gives paths in a directory that has ca.pem. */
 const argumentsFor = (at) => ({
   addCerts: [OTHER_ROOT],
+  addClientCa: [OTHER_ROOT],
   addCrls: [other.root.crl().der],
   addExtraChainCert: [OTHER_ROOT],
   addHost: ['localhost'],
@@ -26,6 +27,10 @@ const argumentsFor = (at) => ({
   addPolicy: ['2.5.29.32.0'],
   addUntrusted: [other.ca.pem],
   clearFlags: [constants.X509_V_FLAG_X509_STRICT],
+  daneClearFlags: [constants.DANE_FLAG_NO_DANE_EE_NAMECHECKS],
+  daneEnable: ['localhost'],
+  daneSetFlags: [constants.DANE_FLAG_NO_DANE_EE_NAMECHECKS],
+  daneTlsaAdd: [{ certUsage: 3, selector: 1, match: 1, data: Buffer.alloc(32) }],
   error: [constants.X509_V_ERR_CERT_REVOKED],
   errorDepth: [7],
   findCrlIssuers: [new Crl(other.root.crl().der)],
@@ -56,6 +61,7 @@ const argumentsFor = (at) => ({
   setHooks: [{ cleanup() {} }],
   setHost: ['localhost'],
   setHostflags: [0],
+  setIdentity: [other.server.identity],
   setIp: ['127.0.0.1'],
   setMaxPaths: [8],
   setName: ['name'],
@@ -83,6 +89,9 @@ const argumentsFor = (at) => ({
   waive: [],
 });
 
+// Where two classes have a method of one name.
+const BY_LABEL = { 'ssl.reject': [new Error('A reason')] };
+
 const TARGETS = [
   ['context', SslContext, ({ context }) => context],
   ['store', X509Store, ({ context }) => context.store],
@@ -104,7 +113,9 @@ export function members(at) {
       return [
         ...(get ? [[`${label}.${name}`, use(get, [])]] : []),
         ...(set ? [[`${label}.${name} =`, use(set, table[name])]] : []),
-        ...(value ? [[`${label}.${name}()`, use(value, table[name])]] : []),
+        ...(value
+          ? [[`${label}.${name}()`, use(value, BY_LABEL[`${label}.${name}`] ?? table[name])]]
+          : []),
       ];
     }),
   );

@@ -124,7 +124,7 @@ describe.each(['client', 'server'])('as the %s', (role) => {
       const code = await attempt(use, found);
       if (name.startsWith('ctx')) expect(code, name).toBe('ERR_INVALID_STATE');
       else if (name === 'store.verifyAsync()') expect(code).toBe('ERR_VERIFY_ASYNC_CALLBACK');
-      else if (!/^ssl.*(\(\)|clientCaList)$/.test(name)) expect(code, name).toBe('ok');
+      else if (!/^ssl(?!.reject).*(\(\)|clientCaList)$/.test(name)) expect(code, name).toBe('ok');
       else if (state !== 'the handshake') expect(code, name).toBe('ERR_SOCKET_CLOSED');
       else expect(code, name).toMatch(/^(ok$|ERR_)/);
     }

@@ -1,0 +1,202 @@
+// The client's side of one socket, from before it is opened until it closes.
+import { isIP } from 'node:net';
+import type tls from 'node:tls';
+import { invalidReturn, isUnset } from '../base/arguments.js';
+import { constants } from '../base/constants.js';
+import { isError } from '../base/errors.js';
+import { native } from '../base/native.js';
+import { isFromConnect } from '../node/socket.js';
+import { WriteHold } from '../node/stream-holds.js';
+import { closedError } from '../ssl/connection-state.js';
+import type { Connection } from '../ssl/connection.js';
+import type { ContextState } from '../ssl/context-state.js';
+import { NodeContext, OVERLAY_OPTIONS } from '../ssl/node-context.js';
+import { newConnection } from '../ssl/ssl.js';
+import type { Transport } from '../ssl/transport.js';
+import { VerifyError } from '../verify/verify-error.js';
+import { type ConnectOptions, identityCheckOf } from './client-options.js';
+import { emit, Endpoint, runSetup } from './endpoint.js';
+import { DEFAULT_HANDSHAKE_TIMEOUT, handshakeTimeoutError } from './errors.js';
+import { connectedPeerOf, namedPeerOf } from './peer-name.js';
+import { publishVerdict } from './verdict.js';
+
+/** What is left to do when the handshake starts. */
+interface Hello {
+  readonly overlay: NodeContext | undefined;
+  readonly host: string | undefined;
+  readonly servername: string | undefined;
+  readonly needsHost: boolean;
+}
+
+const NAME_MISMATCHES = ['HOSTNAME_MISMATCH', 'IP_ADDRESS_MISMATCH'];
+
+/** Node's options for a socket whose server libssl and the endpoint judge. */
+export const WITHOUT_NODES_CHECKS = {
+  rejectUnauthorized: false,
+  checkServerIdentity: (): undefined => undefined,
+} as const;
+
+function overlayOf(options: ConnectOptions): NodeContext | undefined {
+  const given = OVERLAY_OPTIONS.filter((name) => !isUnset(options[name]));
+  if (given.length === 0) return undefined;
+  return new NodeContext(Object.fromEntries(given.map((name) => [name, options[name]])));
+}
+
+/** The members of Node's own error for a wrong name. */
+function describeMismatch(error: VerifyError, host: string | undefined): void {
+  const facts = { host, reason: error.detail, cert: error.certificate?.toLegacyObject() };
+  for (const [name, value] of Object.entries(facts)) {
+    Object.defineProperty(error, name, { value, writable: true, configurable: true });
+  }
+}
+
+export abstract class ClientEndpoint extends Endpoint implements Transport {
+  readonly isServer = false;
+  readonly completesChain = true;
+  readonly scope = undefined;
+  readonly authorize = undefined;
+  readonly authorizeTimeout = 0;
+  readonly connection: Connection;
+
+  #hello: Hello | undefined;
+  #peerName: string | undefined;
+  #checkServerIdentity: ConnectOptions['checkServerIdentity'];
+  #timer: NodeJS.Timeout | undefined;
+  #writes: WriteHold | undefined;
+  /** Set while only Node's own listener can ask for the certificate, for a check that is off. */
+  #hidesCertificate = false;
+
+  constructor(context: ContextState) {
+    super();
+    this.connection = newConnection(context, this);
+  }
+
+  /** `replaceable` is a server name that a library's options have put in the hello. */
+  onHello(replaceable?: string): void {
+    const { connection, socket } = this;
+    const hello = this.#hello;
+    if (hello === undefined || socket === undefined) throw closedError();
+    const peerName = (this.#peerName ??= connectedPeerOf(this.stream ?? socket));
+    if (hello.needsHost) connection.ssl.setHost(peerName);
+    const sent = connection.servername;
+    if (sent === null || sent === replaceable) {
+      const name = (connection.servername = this.servernameFor(hello.servername));
+      if (name !== sent) native.connectionSetServername(connection.handle, name ?? '');
+    }
+    const check = connection.context.ordinalOf(this.#checkServerIdentity ?? null);
+    connection.sessionKey = JSON.stringify([peerName, hello.host, check]);
+    connection.useRenewedIdentity();
+    hello.overlay?.lendOptions(connection.handle);
+    hello.overlay?.lendIdentity(connection.handle);
+    this.#hello = undefined;
+  }
+
+  objection(socket: tls.TLSSocket): Error | undefined {
+    const check = this.#checkServerIdentity;
+    if (check === undefined || socket.isSessionReused()) return undefined;
+    try {
+      const answer: unknown = check(this.#peerName ?? '', socket.getPeerCertificate(true));
+      if (!answer) return undefined;
+      if (isError(answer)) return answer;
+      throw invalidReturn('checkServerIdentity', 'an Error or nothing', answer);
+    } catch (cause) {
+      const chain = this.connection.ssl.verifiedChain;
+      return new VerifyError(constants.X509_V_ERR_APPLICATION_VERIFICATION, { cause, chain });
+    }
+  }
+
+  override onEvent(socket: tls.TLSSocket, event: string | symbol, args: unknown[]): boolean {
+    switch (event) {
+      case 'secureConnect':
+        this.#hidesCertificate = false;
+        // Whoever wraps tls.connect can emit the event on a socket that never shook hands.
+        if (!this.admission.isAdmitted) this.admission.review(socket, () => undefined);
+        if (!this.admission.isAdmitted) return false;
+        // Node's listener has just written its own.
+        publishVerdict(socket, this.connection);
+        break;
+      case 'session':
+        if (!this.admission.isAdmitted) return false;
+        break;
+      case 'close':
+        clearTimeout(this.#timer);
+        this.#writes?.fail(closedError());
+        this.#writes = undefined;
+    }
+    return super.onEvent(socket, event, args);
+  }
+
+  override peerCertificate(socket: tls.TLSSocket, detailed?: boolean): tls.PeerCertificate | null {
+    return this.#hidesCertificate ? null : super.peerCertificate(socket, detailed);
+  }
+
+  /** Takes checked options. Throws for a bad name or key, and whatever `setup` throws. */
+  protected configure(options: ConnectOptions): void {
+    const { connection } = this;
+    const { setup, checkHost = true, host, servername } = options;
+    const overlay = overlayOf(options);
+    this.#peerName = namedPeerOf(options) ?? (options.socket ? undefined : 'localhost');
+    this.#checkServerIdentity = identityCheckOf(options);
+    connection.servername = this.servernameFor(servername);
+    if (setup) runSetup(() => connection.enter(() => setup(connection.ssl)));
+    const needsHost = checkHost && !this.#keepsOwnPeerNames();
+    if (needsHost && this.#peerName !== undefined) connection.ssl.setHost(this.#peerName);
+    this.#hello = { overlay, host, servername, needsHost: needsHost && !this.#peerName };
+  }
+
+  /** The name for the hello, given the `servername` option. */
+  protected servernameFor(option: string | undefined): string | null {
+    const name = option
+      ? this.#peerName
+      : (this.connection.settings.dane?.domain ?? this.#peerName);
+    return option !== '' && name !== undefined && isIP(name) === 0 ? name : null;
+  }
+
+  protected startTimer(socket: tls.TLSSocket, timeout = DEFAULT_HANDSHAKE_TIMEOUT): void {
+    this.#timer ??= setTimeout(() => socket.destroy(handshakeTimeoutError()), timeout).unref();
+  }
+
+  protected holdWrites(socket: tls.TLSSocket, onWrite?: () => void): void {
+    this.#writes = new WriteHold(socket, onWrite);
+  }
+
+  protected override onAdmitted(socket: tls.TLSSocket): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    // Not at once, because Node's listener, or the user's, may still refuse the server.
+    if (this.#writes)
+      process.nextTick(() => {
+        this.#releaseWrites(socket);
+      });
+    this.#hidesCertificate = isFromConnect(socket) && socket.listenerCount('secure') === 1;
+    try {
+      emit(socket, 'secure', []);
+    } finally {
+      this.#hidesCertificate = false;
+    }
+  }
+
+  protected override explain(socket: tls.TLSSocket, reported: Error): Error {
+    const error = super.explain(socket, reported);
+    if (error instanceof VerifyError && NAME_MISMATCHES.includes(error.code)) {
+      describeMismatch(error, this.#peerName);
+    }
+    return error;
+  }
+
+  /** Whether the parameters of the connection, or else those of its store, name a peer. */
+  #keepsOwnPeerNames(): boolean {
+    const { handle, context } = this.connection;
+    if (native.paramNamesPeer(handle)) return true;
+    if (!native.paramNamesPeer(context.trust.handle)) return false;
+    native.connectionKeepPeerNames(handle, context.trust.handle);
+    return true;
+  }
+
+  #releaseWrites(socket: tls.TLSSocket): void {
+    if (socket.destroyed) return;
+    const writes = this.#writes;
+    this.#writes = undefined;
+    writes?.release();
+  }
+}

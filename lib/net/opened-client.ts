@@ -1,0 +1,67 @@
+// A client socket that we open ourselves, and so configure before it exists.
+import { addAbortSignal } from 'node:stream';
+import tls from 'node:tls';
+import { aliasOf } from '../node/socket-hook.js';
+import { ignoreError } from '../node/socket.js';
+import { contextInternals } from '../ssl/context-state.js';
+import { ClientEndpoint, WITHOUT_NODES_CHECKS } from './client-endpoint.js';
+import type { ConnectOptions } from './client-options.js';
+import { uncheckedError } from './errors.js';
+
+export class OpenedClient extends ClientEndpoint {
+  readonly #contextVersion: string;
+  readonly #timeout: number | undefined;
+  readonly #isWritableEarly: boolean;
+
+  /**
+   * Takes checked options, and throws whatever `setup` throws. `isWritableEarly` says that someone
+   * gets the socket before it is secure.
+   */
+  constructor(options: ConnectOptions, isWritableEarly: boolean) {
+    const context = contextInternals.of(options.context);
+    super(context);
+    this.stream = options.socket;
+    this.#contextVersion = context.version;
+    this.#timeout = options.handshakeTimeout;
+    this.#isWritableEarly = isWritableEarly;
+    this.configure(options);
+  }
+
+  /** Whether the context has changed since this connection was made from it. */
+  get isStale(): boolean {
+    return this.connection.context.version !== this.#contextVersion;
+  }
+
+  /** The options for `tls.connect`. What it returns must go through {@link confirm}. */
+  nodeOptions(options: ConnectOptions): tls.ConnectionOptions {
+    const { secureContext } = this.connection.context.node;
+    const servername = this.servernameFor(options.servername) ?? undefined;
+    return {
+      ...options,
+      ...WITHOUT_NODES_CHECKS,
+      signal: undefined,
+      servername,
+      secureContext: aliasOf(secureContext, (newSocket) => this.adopt(newSocket)),
+    } as tls.ConnectionOptions;
+  }
+
+  open(options: ConnectOptions): tls.TLSSocket {
+    return this.confirm(tls.connect(this.nodeOptions(options)), options.signal);
+  }
+
+  /** A wrapper of `tls.connect` may return another socket than the one that we verify. It fails. */
+  confirm(socket: tls.TLSSocket, signal: AbortSignal | undefined): tls.TLSSocket {
+    if (socket !== this.socket) {
+      this.socket?.on('error', ignoreError).destroy();
+      this.bind(socket);
+      this.connection.abort(uncheckedError());
+    }
+    return signal ? addAbortSignal(signal, socket) : socket;
+  }
+
+  protected override bind(socket: tls.TLSSocket): void {
+    super.bind(socket);
+    if (this.#isWritableEarly) this.holdWrites(socket);
+    this.startTimer(socket, this.#timeout);
+  }
+}

@@ -1,0 +1,90 @@
+// How a context gets into the sockets that libraries open, and what happens where part of it is lost.
+import { Duplex } from 'node:stream';
+import type tls from 'node:tls';
+import { checkOptions, checkText, invalidType } from '../base/arguments.js';
+import { codedError, warn } from '../base/errors.js';
+import { adoptMarkedContexts } from '../node/secure-context.js';
+import { adoptUpgradeOf, indivisibleAliasOf, type NewSocket } from '../node/socket-hook.js';
+import { refuseNewSocket } from '../node/socket.js';
+import { contextInternals, type ContextState } from '../ssl/context-state.js';
+import { SslContext, type TlsOptions } from '../ssl/context.js';
+import { AdoptedClient, type Preset } from './adopted-client.js';
+import { contextMarker, MARK } from './ca-marker.js';
+import { checkClientOptions, type ClientOptions } from './client-options.js';
+import { endpointOf } from './endpoint.js';
+
+export interface UpgradeOptions extends Pick<ClientOptions, 'context' | 'setup' | 'checkHost'> {
+  /** The host name or address that the server's certificate must have. */
+  host: string;
+  /** The name to send and to check, in place of `host`. */
+  servername?: string;
+}
+
+const USE_ATTACH =
+  'tlsOptions are for clients. A server admits nobody with them: use attach() or accept().';
+
+const warned = new Set<string>();
+
+function warnOnce(code: string, message: string): void {
+  if (!warned.has(code)) warn(code, message);
+  warned.add(code);
+}
+
+function adopt(newSocket: NewSocket, preset: Preset): object {
+  if (newSocket.options.isServer) {
+    warnOnce('OPENSSL_VERIFY_USE_ATTACH', USE_ATTACH);
+    return refuseNewSocket(newSocket, codedError('ERR_USE_ATTACH', USE_ATTACH));
+  }
+  const endpoint =
+    endpointOf(newSocket.socket) ?? new AdoptedClient(contextInternals.of(preset.context), preset);
+  return endpoint.adopt(newSocket);
+}
+
+let trustsNobody: SslContext | undefined;
+
+/** Node has built a context of its own from our `ca`. Left alone, `rejectUnauthorized` would decide. */
+function adoptStray(newSocket: NewSocket): object {
+  if (!newSocket.options.isServer) {
+    warnOnce(
+      'OPENSSL_VERIFY_OPTIONS_DROPPED',
+      'A library kept the ca of tlsOptions and dropped its secureContext, so it trusts nobody. ' +
+        'Give it a socket from createConnection() or verifyUpgrade(), or an Agent.',
+    );
+  }
+  return adopt(newSocket, { context: (trustsNobody ??= new SslContext()), ca: undefined });
+}
+
+/** A `secureContext` that makes each of its sockets ours, under what `presetOf` then gives. */
+export function adoptingContext(context: ContextState, presetOf: () => Preset): tls.SecureContext {
+  const { secureContext } = context.node;
+  adoptMarkedContexts(secureContext, MARK, adoptStray);
+  return indivisibleAliasOf(secureContext, (newSocket) => adopt(newSocket, presetOf()));
+}
+
+const aliases = new WeakMap<ContextState, tls.SecureContext>();
+
+export function tlsOptionsOf(context: ContextState): TlsOptions {
+  const secureContext =
+    aliases.get(context) ?? adoptingContext(context, () => ({ context: context.owner }));
+  aliases.set(context, secureContext);
+  // The last two keep a server and a client strict where the options are copied to another process.
+  return { secureContext, ca: contextMarker(context), rejectUnauthorized: true, requestCert: true };
+}
+
+/**
+ * For a library that takes a plain socket and later upgrades it with a context of its own. That
+ * upgrade is made under `context` instead, as with `tlsOptions`. It gives back `socket`.
+ *
+ * It cannot make the library upgrade: turn its TLS option on too.
+ */
+export function verifyUpgrade<T extends Duplex>(socket: T, options: UpgradeOptions): T {
+  if (!(socket instanceof Duplex)) throw invalidType('socket', 'a Duplex', socket);
+  const known = ['context', 'host', 'servername', 'setup', 'checkHost'] as const;
+  const preset = {
+    servername: undefined,
+    ...checkClientOptions(checkOptions('options', options, known)),
+  };
+  checkText('host', preset.host);
+  adoptUpgradeOf(socket, (newSocket) => adopt(newSocket, preset));
+  return socket;
+}

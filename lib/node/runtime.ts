@@ -1,0 +1,29 @@
+// Checks, once, what can be checked cheaply of all that we rely on in Node.
+import tls from 'node:tls';
+import { guardHandleClose } from './handle-close.js';
+import { nativeHalfOf } from './secure-context.js';
+import { aliasOf, hookSockets } from './socket-hook.js';
+import { handleOf, lackingMember } from './socket.js';
+import { unsupportedNode } from './unsupported.js';
+
+let isPrepared = false;
+
+/** Puts our hooks into Node, and tries them on a socket that never connects. */
+export function prepareRuntime(secureContext: tls.SecureContext): void {
+  if (isPrepared) return;
+  const lacked = ['addCACert', 'getCertificate', 'getIssuer'].find(
+    (name) => !(name in nativeHalfOf(secureContext)),
+  );
+  if (lacked !== undefined) throw unsupportedNode(`its secure contexts lack ${lacked}`);
+  hookSockets();
+  let hooked: object | undefined;
+  const alias = aliasOf(secureContext, ({ makeSsl }) => (hooked = makeSsl()));
+  const probe = new tls.TLSSocket(undefined as never, { secureContext: alias });
+  const handle = handleOf(probe);
+  const member = lackingMember(probe);
+  probe.destroy();
+  if (handle !== hooked) throw unsupportedNode('it makes its TLS sockets in another way');
+  if (member !== undefined) throw unsupportedNode(`its TLS sockets lack ${member}`);
+  guardHandleClose(handle);
+  isPrepared = true;
+}

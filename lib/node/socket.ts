@@ -1,0 +1,112 @@
+// The undocumented members of a TLSSocket and of its handle.
+import net from 'node:net';
+import type { Duplex } from 'node:stream';
+import type tls from 'node:tls';
+import type { NewSocket, SocketOptions } from './socket-hook.js';
+import { findSymbol, unsupportedNode } from './unsupported.js';
+
+interface Handle {
+  reading: boolean;
+  readStart(): void;
+  readStop(): void;
+  newSessionDone(): void;
+}
+
+interface Socket extends tls.TLSSocket {
+  _handle: Handle | null;
+  _readableState: { ended: boolean };
+  _tlsOptions: SocketOptions;
+  _releaseControl(): void;
+  _start(): void;
+  secureConnecting: boolean;
+}
+
+/** Carries the errors of a socket that a server has not yet given to its application. */
+export const EARLY_ERROR = '_tlsError';
+
+export const ignoreError = (): void => undefined;
+
+export function lackingMember(socket: tls.TLSSocket): string | undefined {
+  const { _handle: handle, _readableState: state } = socket as Partial<Socket>;
+  const lacks = (owner: object | null | undefined) => (name: string) => !owner || !(name in owner);
+  return (
+    ['_tlsOptions', '_releaseControl', '_start', 'secureConnecting', 'server'].find(
+      lacks(socket),
+    ) ??
+    ['reading', 'readStart', 'readStop', 'newSessionDone', 'close'].find(lacks(handle)) ??
+    ['ended'].find(lacks(state))
+  );
+}
+
+export function handleOf(socket: tls.TLSSocket): object | null {
+  return (socket as Socket)._handle;
+}
+
+/** Has libssl go on. Unlike an empty write, this does not queue behind one that is waiting. */
+export function driveSsl(socket: tls.TLSSocket): void {
+  (socket as Socket)._handle?.newSessionDone();
+}
+
+/** Leaves `reading` as it is, so that it still says what the stream wants. */
+export function pauseInput(socket: tls.TLSSocket): void {
+  (socket as Socket)._handle?.readStop();
+}
+
+export function resumeInput(socket: tls.TLSSocket): void {
+  const handle = (socket as Socket)._handle;
+  if (handle?.reading) handle.readStart();
+}
+
+/** Whether the transport has ended, after which Node decrypts nothing. */
+export function hasInputEnded(socket: tls.TLSSocket): boolean {
+  return (socket as Socket)._readableState.ended;
+}
+
+/** Lets a server's socket emit its errors, which Node otherwise keeps for a `tls.Server`. */
+export function releaseErrors(socket: tls.TLSSocket): void {
+  (socket as Socket)._releaseControl();
+}
+
+export function markSecure(socket: tls.TLSSocket): void {
+  (socket as Socket).secureConnecting = false;
+}
+
+/** The name that a plain socket was told to connect to. It keeps none for an address. */
+export function hostOf(stream: Duplex | undefined): string | undefined {
+  return (stream as { _host?: string | null } | undefined)?._host ?? undefined;
+}
+
+/** Whether this Node refuses a pre-shared key where `requestCert` demands a certificate. */
+export function demandsCertificateWithPsk(socket: tls.TLSSocket): boolean {
+  return 'hasPeerCertificate' in (handleOf(socket) ?? {});
+}
+
+let connectOptionsKey: symbol | undefined;
+
+/** Only `tls.connect` sets this option, whatever its value. */
+export function isFromConnect(socket: tls.TLSSocket): boolean {
+  return 'pipe' in (socket as Socket)._tlsOptions;
+}
+
+/** Node's own copy of the options of `tls.connect`, or else of the constructor's. */
+export function clientOptionsOf(socket: tls.TLSSocket): tls.ConnectionOptions {
+  if (!isFromConnect(socket)) return (socket as Socket)._tlsOptions;
+  connectOptionsKey ??= findSymbol(socket, 'connect-options');
+  const options: unknown = connectOptionsKey && Reflect.get(socket, connectOptionsKey);
+  if (options) return options;
+  throw unsupportedNode('it keeps the options of tls.connect in another place');
+}
+
+/** Fails a socket before it can begin its handshake. */
+export function refuseNewSocket({ socket, makeSsl }: NewSocket, error: Error): object {
+  (socket as Socket)._start = () => undefined;
+  process.nextTick(() => socket.destroy(error));
+  return makeSsl();
+}
+
+/** A socket that takes writes, as one that is connecting does, and then fails. */
+export function failingSocket(error: Error): net.Socket {
+  const socket = Object.assign(new net.Socket(), { connecting: true });
+  setImmediate(() => socket.on('error', ignoreError).destroy(error));
+  return socket;
+}

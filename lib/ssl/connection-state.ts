@@ -1,0 +1,262 @@
+// What a connection is: its settings, its session, and why it failed.
+import { AsyncResource } from 'node:async_hooks';
+import type { ConnectionHandle } from '../../binding.js';
+import { constants } from '../base/constants.js';
+import { codedError, messageOf, warn } from '../base/errors.js';
+import { native } from '../base/native.js';
+import { type ParamState, toParam, type VerifyParam } from '../verify/param.js';
+import { type Refusal, toVerifyError } from '../verify/verify-error.js';
+import type { ContextState } from './context-state.js';
+import { startDane } from './dane.js';
+import type { NodeContext } from './node-context.js';
+import {
+  bindingOf,
+  hasTerms,
+  type SessionBinding,
+  type Terms,
+  unboundId,
+} from './session-binding.js';
+import { revise, type Settings } from './settings.js';
+import type { Transport } from './transport.js';
+import { Waits } from './waits.js';
+
+const { SSL_VERIFY_NONE, SSL_VERIFY_PEER, SSL_VERIFY_POST_HANDSHAKE } = constants;
+
+export interface PostHandshakeRequest {
+  /** Until then, an answer belongs to an earlier request that was given up. */
+  isSent: boolean;
+  succeed(): void;
+  fail(error: Error): void;
+}
+
+export function closedError(): Error {
+  return codedError('ERR_SOCKET_CLOSED', 'The connection is closed');
+}
+
+export abstract class ConnectionState {
+  abstract readonly handle: ConnectionHandle;
+  abstract readonly paramState: ParamState;
+  readonly transport: Transport | null;
+  context: ContextState;
+  settings: Settings;
+  /** The context's key and certificate when the connection was made. */
+  identity: NodeContext;
+  isServer: boolean;
+  servername: string | null = null;
+  /** Whatever else must be the same for a session to resume. */
+  sessionKey = '';
+  /** The verification that failed the handshake. */
+  refusal: Refusal | undefined;
+  /** What `ssl.reject` gave as the reason for a `false` to come. */
+  rejection: Error | undefined;
+  postHandshakeRequest: PostHandshakeRequest | undefined;
+
+  // Keeps AsyncLocalStorage, which libssl's callbacks would otherwise lose.
+  readonly #resource = new AsyncResource('openssl-verify:Ssl');
+  #requiredMode: number = SSL_VERIFY_NONE;
+  #param: VerifyParam | undefined;
+  #waits: Waits | undefined;
+  /** What the session is bound to: undefined until the handshake starts, and null for nothing. */
+  #binding: SessionBinding | null | undefined;
+  #failure: Error | undefined;
+  #wasDestroyedInCallback = false;
+
+  constructor(context: ContextState, transport: Transport | null) {
+    this.transport = transport;
+    this.isServer = transport?.isServer ?? false;
+    this.context = context;
+    this.settings = context.settings;
+    this.identity = context.identity;
+  }
+
+  get param(): VerifyParam {
+    return (this.#param ??= toParam(this.paramState));
+  }
+
+  get isSuspended(): boolean {
+    return this.#waits?.isEmpty === false;
+  }
+
+  get hasStarted(): boolean {
+    return this.#binding !== undefined;
+  }
+
+  get isClosed(): boolean {
+    if (this.#wasDestroyedInCallback) return true;
+    return this.transport?.isDestroyed ?? !native.connectionIsOpen(this.handle);
+  }
+
+  get mode(): number {
+    if (this.hasStarted) return native.connectionMode(this.handle);
+    return this.#ownMode;
+  }
+
+  /** The mode of the context or of `setVerify`, without what Node's options add. */
+  get chosenMode(): number {
+    // On a bare secureContext, Node's rejectUnauthorized acts on the result.
+    const verifies = !this.isServer && this.transport !== null;
+    return this.settings.mode ?? (verifies ? SSL_VERIFY_PEER : SSL_VERIFY_NONE);
+  }
+
+  protected get waits(): Waits {
+    return (this.#waits ??= new Waits());
+  }
+
+  get #ownMode(): number {
+    const mode = this.chosenMode;
+    const required = this.#requiredMode;
+    return required === SSL_VERIFY_NONE ? mode : (mode & ~SSL_VERIFY_POST_HANDSHAKE) | required;
+  }
+
+  checkOpen(): void {
+    if (this.isClosed) throw closedError();
+  }
+
+  /** Makes the SSL that `makeSsl` makes ours. If it makes none or several, no SSL is. */
+  claim(makeSsl: () => object): object {
+    native.connectionClaim(this.handle);
+    try {
+      return makeSsl();
+    } finally {
+      native.connectionEndClaim(this.handle);
+    }
+  }
+
+  inherit(context: ContextState): void {
+    this.context = context;
+    this.settings = context.settings;
+    this.identity = context.identity;
+    this.paramState.history = context.paramState.history;
+    this.paramState.purpose = context.paramState.purpose;
+    native.connectionInherit(this.handle, context.paramState.owner, context.settings.clientCas);
+  }
+
+  /** For an SSL that Node made from our own context, which may still hold a key of another type. */
+  useRenewedIdentity(): void {
+    if (this.identity !== this.context.node) this.identity.lendIdentity(this.handle);
+  }
+
+  change(change: Partial<Settings>): void {
+    this.checkOpen();
+    this.settings = revise(this.settings, change, this.context.ordinalOf(change.verify ?? null));
+    this.#reconfigure();
+  }
+
+  /** Sets the flags that Node's own options add to the mode. */
+  require(mode: number): void {
+    if (mode === this.#requiredMode) return;
+    this.#requiredMode = mode;
+    this.#reconfigure();
+  }
+
+  /** Runs a user's function outside libssl. */
+  run<T>(callback: () => T): T {
+    return this.#resource.runInAsyncScope(callback);
+  }
+
+  /** Runs a user's function on libssl's stack, which goes on though the socket is destroyed. */
+  enter<T>(callback: () => T): T {
+    try {
+      return this.run(callback);
+    } finally {
+      if (this.transport?.isDestroyed) this.#abandon();
+    }
+  }
+
+  /** Fails the connection in every mode. The peer gets an alert if the handshake is under way. */
+  abort(error: Error): void {
+    this.#failure ??= error;
+    this.#waits?.cancel();
+    native.connectionAbort(this.handle);
+    const { transport } = this;
+    if (transport === null) {
+      this.warn(error);
+      return;
+    }
+    setImmediate(() => {
+      transport.drive();
+      transport.destroy(this.explain(error));
+    });
+  }
+
+  /** The reason behind an error from Node, which knows only that libssl gave up. */
+  explain(error: Error): Error {
+    if (this.refusal !== undefined && !this.#wasDestroyedInCallback) {
+      this.#failure = toVerifyError(this.refusal);
+      this.refusal = undefined;
+    }
+    return this.#failure ?? error;
+  }
+
+  closed(): void {
+    this.#waits?.cancel();
+    this.postHandshakeRequest?.fail(this.explain(closedError()));
+  }
+
+  /** For a cause that no error event will carry. */
+  protected warn(cause: unknown): void {
+    warn('OPENSSL_VERIFY_CALLBACK_FAILED', `A TLS callback failed: ${messageOf(cause)}`, { cause });
+  }
+
+  /** Puts the settings on the SSL, just before libssl first needs them. */
+  protected start(): void {
+    const { context, handle, settings } = this;
+    if (settings.extraChain.length > 0) native.connectionAddChain(handle, settings.extraChain);
+    if (settings.postHandshakeAuth && !this.isServer) {
+      native.connectionEnablePostHandshakeAuth(handle);
+    }
+    if (settings.dane) startDane(handle, settings.dane);
+    this.#configure();
+    this.#binding = context.latestBinding = bindingOf(this.#terms(), context.latestBinding);
+    native.connectionResumeOnly(handle, this.#binding.id);
+  }
+
+  /** A session that was made under changing settings is bound to nothing. */
+  protected stampSession(): void {
+    if (!hasTerms(this.#binding, this.#terms())) {
+      this.#binding = null;
+      native.connectionStampSession(this.handle, unboundId());
+    } else if (!this.isServer) {
+      native.connectionStampSession(this.handle, this.#binding.id);
+    }
+  }
+
+  #reconfigure(): void {
+    if (!this.hasStarted) return;
+    this.#configure();
+    this.stampSession();
+  }
+
+  #configure(): void {
+    const { certVerify, clientCert, status, securityLevel } = this.settings;
+    const bits = native.wantBits;
+    const wants =
+      (certVerify ? bits.certVerify : 0) |
+      (clientCert && !this.isServer ? bits.clientCert : 0) |
+      (status && !this.isServer ? bits.status : 0) |
+      (this.transport?.completesChain === false ? 0 : bits.chainFromStore);
+    const { handle } = this.context.node;
+    native.connectionConfigure(this.handle, handle, this.#ownMode, securityLevel, wants);
+  }
+
+  #terms(): Terms {
+    return [
+      this.isServer,
+      this.transport?.scope ?? this.context.scope,
+      this.servername,
+      this.sessionKey,
+      native.connectionTerms(this.handle),
+      this.settings.history,
+      this.paramState.history,
+      this.identity.renewals,
+      this.context.storeChanges,
+      this.context.trust.fingerprint,
+    ];
+  }
+
+  #abandon(): void {
+    this.#wasDestroyedInCallback = true;
+    this.#waits?.cancel();
+    native.connectionAbort(this.handle);
+  }
+}
