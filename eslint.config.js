@@ -2,15 +2,39 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
+import imports from './scripts/eslint/imports.js';
 
-const forbidImports = (files, ...group) => ({
-  files,
-  rules: {
-    '@typescript-eslint/no-restricted-imports': [
-      'error',
-      { patterns: [{ group, allowTypeImports: true }] },
+// The layers of docs/architecture.md, from the top.
+const LAYERS = [
+  { path: 'binding' },
+  { path: 'lib/base/' },
+  { path: 'lib/encoding/' },
+  { path: 'lib/x509/' },
+  { path: 'lib/verify/' },
+  { path: 'lib/node/' },
+  { path: 'lib/ssl/' },
+  { path: 'lib/net/' },
+  { path: 'lib/core.ts' },
+  {
+    path: 'lib/policy/',
+    only: [
+      'lib/core.ts',
+      'lib/base/arguments.ts',
+      'lib/base/errors.ts',
+      'lib/base/internals.ts',
+      'lib/base/lru-map.ts',
     ],
   },
+  { path: 'lib/index.ts' },
+  { path: 'lib/cli/', only: ['lib/index.ts', 'lib/policy/format-chain/'] },
+];
+
+const UNDOCUMENTED =
+  '/^(_[a-z].*|addCACert|addRequest|agentRemove|newSessionDone|onSocket|readStart|readStop|secureConnecting|setServername)$/';
+
+const outsideNodeLayer = (selector) => ({
+  selector,
+  message: 'Only lib/node/ may name an undocumented member of Node.',
 });
 
 export default defineConfig(
@@ -26,9 +50,21 @@ export default defineConfig(
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
     },
   },
-  // The layers of docs/architecture.md.
-  forbidImports(['lib/x509/**'], '../ssl/*', '../net/*', '../policy/*'),
-  forbidImports(['lib/ssl/**'], '../net/*', '../policy/*'),
-  forbidImports(['lib/net/**'], '../policy/*'),
-  forbidImports(['lib/policy/**'], '../x509/*', '../ssl/*', '../net/*', '../native.js'),
+  {
+    files: ['lib/**/*.ts', 'binding.d.ts', 'binding/*.d.ts'],
+    plugins: { imports },
+    rules: { 'imports/no-cycle': 'error', 'imports/layers': ['error', LAYERS] },
+  },
+  {
+    files: ['lib/**/*.ts'],
+    ignores: ['lib/node/**'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        outsideNodeLayer(`Identifier.property[name=${UNDOCUMENTED}]`),
+        outsideNodeLayer(`Identifier.key[name=${UNDOCUMENTED}]`),
+        outsideNodeLayer(`Literal[value=${UNDOCUMENTED}]`),
+      ],
+    },
+  },
 );
