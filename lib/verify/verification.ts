@@ -87,7 +87,7 @@ export class Verification implements VerificationListener, Lender, Searcher {
   readonly #hooks: StoreHooks | null;
   readonly #certVerifyCallback: CertVerifyCallback | null;
   readonly #host: Host;
-  readonly #trust: Trust | undefined;
+  readonly #trust: Trust;
   #isTracing = isTracing();
   /** For a trial, the verification whose path is being chosen. */
   #parent: Verification | undefined;
@@ -99,7 +99,7 @@ export class Verification implements VerificationListener, Lender, Searcher {
     certVerifyCallback: CertVerifyCallback | null,
     hooks: StoreHooks | null,
     host: Host,
-    trust?: Trust,
+    trust: Trust,
   ) {
     this.#trust = trust;
     this.verifyCallback = verifyCallback;
@@ -121,11 +121,11 @@ export class Verification implements VerificationListener, Lender, Searcher {
   }
 
   get store(): Forward['X509Store'] {
-    return this.#trust?.store ?? (this.ssl as Forward['Ssl']).context.store;
+    return this.#trust.store;
   }
 
   get directories(): readonly string[] {
-    return this.#trust?.directories ?? [];
+    return this.#trust.directories;
   }
 
   get isSuspended(): boolean {

@@ -140,6 +140,13 @@ describe('finds the valid path', () => {
       expect(anchors.map(({ ok, chain }) => ok && serials(chain)[1])).toEqual(serials(roots));
     });
 
+    test.each(CASES)('in two CA directories, as the $role on $version', async (each) => {
+      const context = judge().setCertVerifyCallback(searchPaths());
+      for (const root of roots) withDirectory(context.store, link(root, 0));
+      const { ssl } = await meet(each, context, leaves[1].identity);
+      expect(serials(ssl.verifiedChain)).toEqual(serials([leaves[1], roots[1]]));
+    });
+
     test('from setTrusted, which leaves the store out', () => {
       const run = (leaf, trusted) =>
         plain(trusting(...roots), [leaf], {
@@ -327,6 +334,19 @@ describe('composes', () => {
     const { sent, first, second } = twoPaths();
     const { failure } = search(trusting(second.at(-1)), sent, { callback: pin(first.at(-1).pem) });
     expect(failure.cause.code).toBe('ERR_PIN_MISMATCH');
+  });
+
+  test.each([0, 2])('with a TLSA record of usage %i for a CA on either path', async (certUsage) => {
+    const { store, sent, first, second } = twoPaths();
+    const identity = { key: sent[0].key, cert: pems(sent).join('') };
+    const context = judge().setCertVerifyCallback(searchPaths());
+    context.store = store;
+    for (const ca of [first[2], second[2]]) {
+      const record = { certUsage, selector: 0, match: 0, data: ca.der };
+      const setup = (ssl) => void ssl.daneEnable('localhost').daneTlsaAdd(record);
+      const { ssl } = await meet({ role: 'client' }, context, identity, { setup });
+      expect([ssl.daneTlsa.depth, ssl.verifiedChain[2].raw]).toEqual([2, ca.der]);
+    }
   });
 
   test('with a waiver, which a path that needs none makes needless', () => {
