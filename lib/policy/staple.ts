@@ -11,12 +11,22 @@ import {
 } from '../core.js';
 import { configured } from './configured.js';
 
+/** The options of {@link checkOcspStaple}. */
 export interface StapleOptions extends OcspOptions {
   /** Refuses a server that staples nothing. Unset, only if its certificate has must-staple. */
   required?: boolean;
 }
 
-/** Refuses a server whose stapled OCSP response is anything but a fresh, signed "good". */
+export function describeRevocation({ revokedAt, revocationReason }: OcspStatus): string {
+  const reason = revocationReason === null ? '' : ` (${revocationReason})`;
+  return `its OCSP response says so since ${revokedAt?.toISOString() ?? 'unknown'}${reason}`;
+}
+
+/**
+ * Refuses a server whose stapled OCSP response is anything but a fresh, signed "good".
+ *
+ * @throws `ERR_INVALID_ARG_TYPE`, `ERR_INVALID_ARG_VALUE` or `ERR_OUT_OF_RANGE` for a bad option.
+ */
 export function checkOcspStaple(options: StapleOptions = {}): StatusCallback {
   checkOptions('options', options, ['required', 'clockSkew', 'maxAge']);
   const { required = false, ...freshness } = options;
@@ -47,7 +57,6 @@ export function checkOcspStaple(options: StapleOptions = {}): StatusCallback {
     }
     if (found.status === 'good') return true;
     if (found.status === 'unknown') throw refusal(constants.X509_V_ERR_OCSP_CERT_UNKNOWN, {});
-    const detail = `its OCSP response says so since ${found.revokedAt?.toISOString() ?? 'unknown'}`;
-    throw refusal(constants.X509_V_ERR_CERT_REVOKED, { detail });
+    throw refusal(constants.X509_V_ERR_CERT_REVOKED, { detail: describeRevocation(found) });
   });
 }

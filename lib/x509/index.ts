@@ -21,5 +21,10 @@ export {
   subjectHash,
   X509Name,
 } from './name.js';
-export { type OcspOptions, type OcspStatus, verifyOcspResponse } from './ocsp.js';
+export {
+  createOcspRequest,
+  type OcspOptions,
+  type OcspStatus,
+  verifyOcspResponse,
+} from './ocsp.js';
 export { type Certs, readCertificates } from './read.js';

@@ -1,0 +1,224 @@
+// Mutual TLS under load while CRLs turn over, their distribution point goes down and comes back, and
+// certificates are renewed and revoked. It fails on a wrong verdict or on growth.
+//   node --expose-gc bench/soak-revocation.js [seconds]
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import http from 'node:http';
+import { setTimeout as delay } from 'node:timers/promises';
+import tls from 'node:tls';
+import { pathToFileURL } from 'node:url';
+import { attach, connect, constants, fetchCrls, SslContext } from 'openssl-verify';
+import { newRoot } from '../pki/index.js';
+import { collectGarbage } from './measure.js';
+
+const HOST = '127.0.0.1';
+const IN_FLIGHT = 16;
+const SAMPLES = 10;
+const WARM_UP_SAMPLES = 3;
+/** A leak of each CRL, or of a certificate in each handshake, would exceed these. */
+const MAX_GROWTH_MIB = { heapUsed: 3, rss: 40 };
+const CRL_ENTRIES = 5000;
+
+// In milliseconds. A short outage must go unnoticed; a long one outlasts every CRL.
+const CRL_LIFETIME = 8000;
+const MAX_AGE = 500;
+const RENEWAL_INTERVAL = 1000;
+const OUTAGES = [2000, 2000, CRL_LIFETIME + 2000];
+/** How long the point must have been up before both sides are sure to have heard from it. */
+const afterOutage = (outage) => Math.max(2000, outage / 2) + 1500;
+const QUIET_TIME = 3000;
+
+/** A CA whose complete CRL changes every few seconds, and whose delta with each revocation. */
+class Authority {
+  outages = [];
+  downloads = 0;
+  root = newRoot();
+  #revoked = [];
+  #number = 0;
+  #base;
+  #isDown = false;
+  #server = http.createServer((request, response) => {
+    if (this.#isDown) return void request.socket.destroy();
+    this.downloads++;
+    response.end(this.#crlAt(request.url).der);
+  });
+
+  async start() {
+    await once(this.#server.listen(0, HOST), 'listening');
+    this.ca = this.root.issueCa('Issuing CA', { crlUris: [this.#url('root')] });
+    return this;
+  }
+
+  issue() {
+    return this.ca.issueServer('localhost', { crlUris: [this.#url('ca')] });
+  }
+
+  /** Only the latest revocations stay listed, so that the CRL does not grow. */
+  revoke(cert) {
+    cert.revokedAt = Date.now();
+    this.#revoked = [cert, ...this.#revoked.slice(0, 200)];
+  }
+
+  async goDown(duration, signal) {
+    this.outages.push({ from: Date.now(), until: Date.now() + duration, duration });
+    this.#isDown = true;
+    await delay(duration, undefined, { signal });
+    this.#isDown = false;
+  }
+
+  stop() {
+    this.#server.close();
+  }
+
+  #url(name) {
+    return `http://${HOST}:${this.#server.address().port}/${name}`;
+  }
+
+  #crlAt(path) {
+    const now = Date.now();
+    const issue = () => ({
+      number: ++this.#number,
+      thisUpdate: new Date(now - 1000),
+      nextUpdate: new Date(now + CRL_LIFETIME),
+    });
+    if (path === '/root') return this.root.crl([], issue());
+    if (!(now - this.#base?.issuedAt < 1000)) {
+      const options = { ...issue(), filler: CRL_ENTRIES, deltaUris: [this.#url('delta')] };
+      this.#base = { ...this.ca.crl(this.#revoked, options), issuedAt: now };
+    }
+    if (path === '/ca') return this.#base;
+    // As CAs do, it builds on a base that everybody has had time to fetch.
+    return this.ca.crl(this.#revoked, { ...issue(), base: 1 });
+  }
+}
+
+/** What may come of a handshake between `from` and `until`, in which `cert` is the doubtful one. */
+function allowedOutcomes({ outages }, cert, from, until) {
+  const recoveredAt = (outage) => outage.until + afterOutage(outage.duration);
+  const isBlind = outages.some(
+    (outage) => outage.duration > CRL_LIFETIME && until > outage.from && from < recoveredAt(outage),
+  );
+  const refusals = isBlind ? ['no CRL'] : [];
+  if (!(cert.revokedAt <= until)) return ['admitted', ...refusals];
+  let knownAt = cert.revokedAt + MAX_AGE + 1500;
+  for (const outage of outages) {
+    if (outage.from < knownAt && recoveredAt(outage) > knownAt) knownAt = recoveredAt(outage);
+  }
+  const mayBeUnknown = from < knownAt && !(cert.refusedAt < from);
+  return ['revoked', ...refusals, ...(mayBeUnknown ? ['admitted'] : [])];
+}
+
+function outcomeOf(code) {
+  if (/CERT(IFICATE)?_REVOKED$/.test(code)) return 'revoked';
+  // A server that lacks a CRL sends these alerts.
+  const lacksCrl = /^(CRL_HAS_EXPIRED|UNABLE_TO_GET_CRL)$|ALERT_(CERTIFICATE_EXPIRED|UNKNOWN_CA)$/;
+  return lacksCrl.test(code) ? 'no CRL' : code;
+}
+
+export async function soakRevocation(seconds = 120) {
+  const authority = await new Authority().start();
+  const stopping = new AbortController();
+  const { signal } = stopping;
+  const errors = { count: 0 };
+
+  async function newContext() {
+    const crls = fetchCrls({
+      allowAddress: (address) => address === HOST,
+      maxAge: MAX_AGE,
+      onError: () => errors.count++,
+    });
+    const cert = authority.issue();
+    await crls.preload(cert.chain);
+    const context = new SslContext({ ...cert.identity, ca: authority.root.pem });
+    context.setVerify(constants.SSL_VERIFY_PEER | constants.SSL_VERIFY_FAIL_IF_NO_PEER_CERT);
+    return { context: context.setCertVerifyCallback(crls), crls };
+  }
+  const [host, client] = [await newContext(), await newContext()];
+  const server = attach(tls.createServer(), { context: host.context });
+  server.on('secureConnection', (socket) => socket.on('error', () => {}).end('admitted'));
+  await once(server.listen(0, HOST), 'listening');
+
+  // Beside the pair that renew their certificates, recent clients go on calling after revocation.
+  const newCaller = () => {
+    const cert = authority.issue();
+    const context = new SslContext({ ...cert.identity, ca: authority.root.pem });
+    return { cert, context: context.setCertVerifyCallback(client.crls) };
+  };
+  let callers = [newCaller()];
+  let renewals = 0;
+  const renewing = setInterval(() => {
+    for (const { context } of [host, client]) context.setIdentity(authority.issue().identity);
+    authority.revoke(callers[0].cert);
+    callers = [newCaller(), ...callers.slice(0, 10)];
+    renewals++;
+  }, RENEWAL_INTERVAL);
+
+  const counts = { admitted: 0, revoked: 0, 'no CRL': 0 };
+  async function call(turn) {
+    const caller = turn % 2 ? callers[(turn >> 1) % callers.length] : { ...client, cert: {} };
+    const { cert, context } = caller;
+    const from = Date.now();
+    const maxVersion = turn % 3 ? 'TLSv1.3' : 'TLSv1.2';
+    const outcome = await connect({ host: HOST, port: server.address().port, context, maxVersion })
+      .then(async (socket) => (await socket.toArray()).join(''))
+      .catch((error) => outcomeOf(error.code));
+    const allowed = allowedOutcomes(authority, cert, from, Date.now());
+    assert(allowed.includes(outcome), `A handshake gave "${outcome}", not ${allowed.join(' or ')}`);
+    if (outcome === 'revoked') cert.refusedAt ??= Date.now();
+    counts[outcome]++;
+  }
+
+  let turns = 0;
+  async function keepCalling() {
+    while (!signal.aborted) await call(turns++);
+  }
+
+  async function keepFailing() {
+    for (let round = 0; ; round++) {
+      const duration = OUTAGES[round % OUTAGES.length];
+      await delay(QUIET_TIME, undefined, { signal });
+      await authority.goDown(duration, signal);
+      await delay(afterOutage(duration), undefined, { signal });
+    }
+  }
+
+  const samples = [];
+  async function keepSampling() {
+    while (samples.length < SAMPLES) {
+      await delay((seconds * 1000) / SAMPLES);
+      await collectGarbage();
+      const { heapUsed, rss } = process.memoryUsage();
+      samples.push({ heapUsed: heapUsed / 2 ** 20, rss: rss / 2 ** 20 });
+      const memory = Object.entries(samples.at(-1)).map(
+        ([name, n]) => `${name} ${n.toFixed(1)} MiB`,
+      );
+      console.log(`${turns} right verdicts under revocation: ${memory.join(', ')}`);
+    }
+    stopping.abort();
+  }
+
+  try {
+    const failing = keepFailing().catch((error) => assert.equal(error.name, 'AbortError'));
+    await Promise.all([failing, keepSampling(), ...Array.from({ length: IN_FLIGHT }, keepCalling)]);
+  } finally {
+    stopping.abort();
+    clearInterval(renewing);
+    server.close();
+    authority.stop();
+  }
+
+  console.log(
+    `${JSON.stringify(counts)}; ${authority.downloads} CRLs, ${authority.outages.length} outages, ` +
+      `${errors.count} failures reported, ${renewals} renewals`,
+  );
+  assert(counts.admitted > 0 && counts.revoked > 0 && errors.count > 0, 'The soak was too short');
+  for (const [name, limit] of Object.entries(MAX_GROWTH_MIB)) {
+    const growth = samples.at(-1)[name] - samples[WARM_UP_SAMPLES - 1][name];
+    assert(growth < limit, `${name} grew by ${growth.toFixed(1)} MiB after warm-up`);
+  }
+  console.log('Memory is flat under revocation');
+}
+
+if (import.meta.url === pathToFileURL(process.argv[1]).href) {
+  await soakRevocation(process.argv[2] === undefined ? undefined : Number(process.argv[2]));
+}
