@@ -1,12 +1,14 @@
 import { checkFunction, returnedBoolean } from '../base/arguments.js';
-import type { StoreContext, VerifyCallback } from '../core.js';
-import { configured } from './configured.js';
+import type { CertVerifyCallback, StoreContext, VerifyCallback } from '../core.js';
+import { configured, withRevision } from './configured.js';
 
 /**
  * A cert verify callback that runs the rest of the procedure through `next`. Used alone it gets no
  * `next`, and calls `ctx.verifyCert()`.
  */
-export type CertVerifyPolicy = (ctx: StoreContext, next?: () => boolean) => boolean;
+export interface CertVerifyPolicy extends Pick<CertVerifyCallback, 'revision'> {
+  (ctx: StoreContext, next?: () => boolean): boolean;
+}
 
 function checkAll(callbacks: readonly unknown[]): void {
   for (const callback of callbacks) checkFunction('callback', callback);
@@ -46,7 +48,7 @@ export function composeCertVerify(
   ...policies: readonly ((ctx: StoreContext, next: () => boolean) => boolean)[]
 ): CertVerifyPolicy {
   checkAll(policies);
-  return configured(['composeCertVerify', ...policies], (ctx, last = () => ctx.verifyCert()) => {
+  const composed: CertVerifyPolicy = (ctx, last = () => ctx.verifyCert()) => {
     const runFrom = (index: number): boolean => {
       const policy = policies[index];
       if (policy === undefined) return last();
@@ -54,5 +56,8 @@ export function composeCertVerify(
       return returnedBoolean('The cert verify callback', answer);
     };
     return runFrom(0);
-  });
+  };
+  const revised = policies.filter((policy) => 'revision' in policy);
+  withRevision(composed, () => revised.map(({ revision }) => String(revision)).join());
+  return configured(['composeCertVerify', ...policies], composed);
 }

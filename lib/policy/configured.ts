@@ -11,3 +11,8 @@ export function configured<Callback extends object>(
   );
   return Object.defineProperty(callback, 'toString', { value: () => text });
 }
+
+/** Ends the sessions that `policy` admitted whenever `get` gives something else. */
+export function withRevision(policy: object, get: () => string): void {
+  Object.defineProperty(policy, 'revision', { get });
+}

@@ -12,6 +12,7 @@ import type { NodeContext } from './node-context.js';
 import {
   bindingOf,
   hasTerms,
+  revisionOf,
   type SessionBinding,
   type Terms,
   unboundId,
@@ -251,6 +252,7 @@ export abstract class ConnectionState {
       this.identity.renewals,
       this.context.storeChanges,
       this.context.trust.fingerprint,
+      revisionOf(this.settings.certVerify),
     ];
   }
 

@@ -25,7 +25,14 @@ export interface VerifyCallback {
 }
 
 /** Replaces the whole procedure. Nothing is checked unless it calls `ctx.verifyCert()`. */
-export type CertVerifyCallback = (ctx: StoreContext) => boolean;
+export interface CertVerifyCallback {
+  (ctx: StoreContext): boolean;
+  /**
+   * Stands for what its verdicts depend on besides its source, such as downloaded CRLs. It is read
+   * in each handshake, and a session resumes only while it is the same. Unset, nothing changes.
+   */
+  readonly revision?: string | undefined;
+}
 
 /**
  * Gives CRLs for one certificate alone. `stored` is what the store and its hooks have for it. `ctx`

@@ -1,4 +1,5 @@
 // The distribution points of one policy, within a number of bytes.
+import { hash } from 'node:crypto';
 import { LruMap } from '../../base/lru-map.js';
 import { RecentCertificates } from './crl-signers.js';
 import {
@@ -9,7 +10,7 @@ import {
 } from './distribution-point.js';
 import { isHttpUri } from './download.js';
 import { type Downloader, KIB } from './downloader.js';
-import { SECOND } from './timing.js';
+import { epoch, SECOND } from './timing.js';
 
 /** A point costs memory even if it holds no CRL. */
 const MAX_POINTS = 10_000;
@@ -28,11 +29,26 @@ export class CrlCache implements PointOwner {
   /** The least recently used first. */
   readonly #points = new Map<string, DistributionPoint>();
   readonly #evictedFetchTimes = new LruMap<string, number>(EVICTED_URI_BYTES);
+  #digest: string | undefined;
 
   constructor(downloader: Downloader, maxAge: number, usesDeltas: boolean) {
     this.downloader = downloader;
     this.maxAge = maxAge;
     this.usesDeltas = usesDeltas;
+  }
+
+  /**
+   * The same in processes that hold the same CRLs. Time changes it too, since a resumed session
+   * neither asks for a fresh CRL nor notices that ours has expired.
+   */
+  get revision(): string {
+    if (this.#digest === undefined) {
+      const issues = [...this.#points.values()].flatMap(({ uri, records }) =>
+        records.map(({ number, thisUpdate, crl }) => [uri, number, thisUpdate, crl.size].join()),
+      );
+      this.#digest = hash('sha256', issues.sort().join('\n'));
+    }
+    return `${epoch(this.maxAge)} ${this.#digest}`;
   }
 
   find(uri: string, kind: CrlKind): DistributionPoint | undefined {
@@ -73,6 +89,7 @@ export class CrlCache implements PointOwner {
   onLoaded(point: DistributionPoint): void {
     if (point.kind === 'delta') this.#markBasesOutdated(point);
     this.#shrink(point);
+    this.#digest = undefined;
   }
 
   /** The addresses of the deltas for what `point` holds. */

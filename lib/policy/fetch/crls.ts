@@ -1,7 +1,7 @@
 import { checkBoolean, checkMilliseconds, checkOptions } from '../../base/arguments.js';
 import { constants } from '../../core.js';
 import type { CertVerifyPolicy } from '../compose.js';
-import { configured } from '../configured.js';
+import { configured, withRevision } from '../configured.js';
 import { CrlCache } from './crl-cache.js';
 import { CrlCheck } from './crl-check.js';
 import { type CrlLocations, preloadCrls } from './crl-preload.js';
@@ -62,6 +62,7 @@ export function fetchCrls(options: CrlFetchOptions = {}): CrlPolicy {
     ctx.param.setFlags(flags);
     return new CrlCheck(ctx, cache, isSoft).run(next);
   };
+  withRevision(policy, () => cache.revision);
   const preload = (locations: CrlLocations): Promise<void> =>
     keepingAlive(preloadCrls(cache, locations));
   return Object.assign(configured(['fetchCrls', options], policy), { preload });

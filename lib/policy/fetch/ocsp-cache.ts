@@ -13,7 +13,7 @@ import { isHttpUri } from './download.js';
 import { Downloader, KIB, MIB } from './downloader.js';
 import type { FetchOptions } from './options.js';
 import { type FetchError, isLimitError, noHttpUriError } from './reporter.js';
-import { Backoff, HOUR, refreshDelay } from './timing.js';
+import { Backoff, epoch, HOUR, refreshDelay } from './timing.js';
 
 const RESPONDER_URI_BYTES = 32 * KIB;
 const HEADERS = { 'content-type': 'application/ocsp-request', accept: 'application/ocsp-response' };
@@ -75,11 +75,18 @@ export class OcspCache {
   readonly #freshness: OcspOptions;
   readonly #entries: LruMap<string, OcspEntry>;
   readonly #responders = new LruMap<string, Backoff>(RESPONDER_URI_BYTES);
+  #revocations = 0;
 
   constructor(options: FetchOptions, freshness: OcspOptions = {}) {
     this.downloader = new Downloader(options, { maxBytes: 64 * KIB, cacheBytes: 16 * MIB });
     this.#freshness = freshness;
     this.#entries = new LruMap(this.downloader.cacheBytes);
+  }
+
+  /** Time changes it too, since nobody asks about the peer of a resumed session. */
+  get revision(): string {
+    const period = Math.min(this.#freshness.maxAge ?? HOUR, HOUR);
+    return `${epoch(Math.max(period, 1))} ${this.#revocations}`;
   }
 
   /** The caller vouches for both certificates. */
@@ -134,9 +141,11 @@ export class OcspCache {
     // What is about to expire sets its own pace.
     if (!responder.allows(isWaiting) && !entry.freshAnswer) return responder.error;
     const request = { headers: HEADERS, body: createOcspRequest(entry.cert, entry.issuer) };
+    const wasRevoked = entry.answer?.status === 'revoked';
     const error = await this.downloader.get(uri, request, ({ body }) => {
       this.#take(entry, body);
     });
+    if (!wasRevoked && entry.answer?.status === 'revoked') this.#revocations++;
     if (error && isOutage(error)) {
       responder.fail(error);
       this.#responders.set(uri, responder, uri.length);

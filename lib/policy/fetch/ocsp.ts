@@ -4,7 +4,7 @@ import { codedError } from '../../base/errors.js';
 import { LruMap } from '../../base/lru-map.js';
 import { constants, type OcspOptions, ocspUris, Ssl, VerifyError } from '../../core.js';
 import type { CertVerifyPolicy } from '../compose.js';
-import { configured } from '../configured.js';
+import { configured, withRevision } from '../configured.js';
 import { descendsFromLast, isIssuedBy } from '../links.js';
 import { describeRevocation } from '../staple.js';
 import { isHttpUri } from './download.js';
@@ -193,6 +193,8 @@ export function fetchOcsp(options: OcspFetchOptions = {}): OcspPolicy {
     if (isChain) ctx.errorDepth = refusal.depth;
     return ctx.reject(refusal.error, refusal.cause);
   };
+
+  withRevision(policy, () => cache.revision);
 
   async function authorize(ssl: Ssl): Promise<boolean> {
     if (!(ssl instanceof Ssl)) throw invalidType('ssl', 'an Ssl', ssl);

@@ -21,6 +21,9 @@ export function refreshDelay(expiry: number, maxAge: number): number {
   return jittered(Math.min(maxAge, Math.max((expiry - Date.now()) / 2, MIN_REFRESH_DELAY)));
 }
 
+/** Changes every `period` milliseconds, at the same moment in every process. */
+export const epoch = (period: number): number => Math.floor(Date.now() / period);
+
 /** The failures in a row of one address. The pause is half as long as they have lasted. */
 export class Backoff {
   /** Why the latest attempt failed. Undefined after a success. */
