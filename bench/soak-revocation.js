@@ -6,7 +6,6 @@ import { once } from 'node:events';
 import http from 'node:http';
 import { setTimeout as delay } from 'node:timers/promises';
 import tls from 'node:tls';
-import { pathToFileURL } from 'node:url';
 import { attach, connect, constants, fetchCrls, SslContext } from 'openssl-verify';
 import { newRoot } from '../pki/index.js';
 import { collectGarbage } from './measure.js';
@@ -115,7 +114,7 @@ function outcomeOf(code) {
   return lacksCrl.test(code) ? 'no CRL' : code;
 }
 
-export async function soakRevocation(seconds = 120) {
+async function soak(seconds) {
   const authority = await new Authority().start();
   const stopping = new AbortController();
   const { signal } = stopping;
@@ -219,6 +218,4 @@ export async function soakRevocation(seconds = 120) {
   console.log('Memory is flat under revocation');
 }
 
-if (import.meta.url === pathToFileURL(process.argv[1]).href) {
-  await soakRevocation(process.argv[2] === undefined ? undefined : Number(process.argv[2]));
-}
+await soak(Number(process.argv[2] ?? 120));
