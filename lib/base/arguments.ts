@@ -117,15 +117,15 @@ export function isUnset(value: unknown): value is null | undefined {
   return value === null || value === undefined;
 }
 
-function withoutNulls<T extends object>(options: T): T {
-  if (!Object.values(options).includes(null)) return options;
-  const entries = Object.entries(options).filter(([, value]) => value !== null);
+function withoutUnset<T extends object>(options: T): T {
+  if (!Object.values(options).some(isUnset)) return options;
+  const entries = Object.entries(options).filter(([, value]) => !isUnset(value));
   const prototype = Object.getPrototypeOf(options) as object | null;
   return Object.setPrototypeOf(Object.fromEntries(entries), prototype) as T;
 }
 
 /**
- * Gives the options without those that are null, which means unset. With `known`, a misspelt option
+ * Gives the options without those that are null or undefined. With `known`, a misspelt option
  * throws instead of being passed over.
  */
 export function checkOptions<T extends object>(
@@ -139,5 +139,5 @@ export function checkOptions<T extends object>(
   const isUnknown = (key: keyof T): boolean => !known?.includes(key) && !isUnset(value[key]);
   const unknown = known && Object.keys(value).find((key) => isUnknown(key as keyof T));
   if (unknown) throw unusableOption(unknown, `is unknown; ${name} takes ${known.join(', ')}`);
-  return withoutNulls(value);
+  return withoutUnset(value);
 }

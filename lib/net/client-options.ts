@@ -51,7 +51,7 @@ export function identityCheckOf(
   return check === tls.checkServerIdentity ? undefined : check;
 }
 
-/** Gives the options without those that are null. */
+/** Gives the options without those that are unset. */
 export function checkClientOptions<T extends ClientOptions>(options: T): T {
   const given = checkOptions('options', options) as T & ConnectOptions & Record<string, unknown>;
   const context = contextInternals.argument('context', given.context);

@@ -6,7 +6,7 @@ import { attach, SslContext, sslOf } from 'openssl-verify';
 import { describe, expect, test } from 'vitest';
 import { newPki } from '../../pki/index.js';
 import { alertOf } from '../support/roles.js';
-import { thrownBy } from '../support/system.js';
+import { captureWarnings, thrownBy } from '../support/system.js';
 import {
   closeAfterTest,
   closed,
@@ -59,6 +59,7 @@ describe.each(VERSIONS)('on %s', (maxVersion) => {
   test('verifies as before after setSecureContext', async () => {
     const context = trusting().setVerify(REQUIRE);
     const { server: host, port } = await serve({ context }, server.identity);
+    captureWarnings();
     host.setSecureContext({ ...ca.issueServer('renewed').identity, ca: stranger.root.pem });
     const socket = await dial(port, trusting(client.identity), { maxVersion });
     expect(sslOf(socket).peerCertificate.subject).toBe('CN=renewed');

@@ -5,6 +5,7 @@ import tls from 'node:tls';
 import { Agent, SslContext } from 'openssl-verify';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { newPki } from '../../pki/index.js';
+import { captureWarnings } from '../support/system.js';
 import { closeAfterTest, dial, get, HOST, rejection, serveStock } from '../support/tls.js';
 
 const { root, server, client } = newPki();
@@ -39,6 +40,7 @@ describe('when tls.connect is wrapped', () => {
       ['Agent', (port, context) => get(port, { agent: new Agent({ context }) })],
     ])('%s refuses it, though the server is good', async (_, open) => {
       const { port } = await serveStock(server.identity);
+      captureWarnings();
       vi.spyOn(tls, 'connect').mockImplementation(MOCKS[mock]);
       expect((await rejection(open(port, trusting()))).code).toBe('ERR_HANDSHAKE_UNCHECKED');
     });

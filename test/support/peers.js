@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import net from 'node:net';
 import { onTestFinished } from 'vitest';
-import { directory, peerEnv, run } from './system.js';
+import { directory, needProgram, peerEnv, run } from './system.js';
 import { HOST } from './tls.js';
 
 export const VERSION_FLAGS = { 'TLSv1.2': '-tls1_2', 'TLSv1.3': '-tls1_3' };
@@ -19,6 +19,7 @@ export async function freePort() {
 
 /** Starts a program for the length of the test. `until(pattern)` waits for matching output. */
 export function start(command, args, options = {}) {
+  needProgram(command);
   const env = command === process.execPath ? process.env : peerEnv;
   const child = spawn(command, args, { env, ...options });
   onTestFinished(() => child.kill());

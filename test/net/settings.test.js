@@ -1,0 +1,203 @@
+// A setting applies or throws, whenever and wherever it is made.
+import { randomBytes } from 'node:crypto';
+import https from 'node:https';
+import net from 'node:net';
+import tls from 'node:tls';
+import { accept, Agent, SslContext, sslOf, VerifyError } from 'openssl-verify';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { newPki } from '../../pki/index.js';
+import { alertOf } from '../support/roles.js';
+import { captureWarnings, thrownBy } from '../support/system.js';
+import {
+  closeAfterTest,
+  dial,
+  dialStock,
+  get,
+  listen,
+  rejection,
+  reply,
+  serve,
+  serveStock,
+  settle,
+} from '../support/tls.js';
+
+const { root, ca, server, client } = newPki();
+const trusting = (options) => new SslContext({ ca: root.pem, ...options });
+const INVALID = 'ERR_INVALID_ARG_VALUE';
+
+function agentOf(options) {
+  const agent = new Agent({ context: trusting(), ...options });
+  onTestFinished(() => agent.destroy());
+  return agent;
+}
+
+const origin = () => listen(https.createServer(server.identity, (_, response) => response.end()));
+
+describe('null and undefined mean unset', () => {
+  const unset = (value, ...names) => Object.fromEntries(names.map((name) => [name, value]));
+
+  test.each([null, undefined])('%s', async (value) => {
+    const context = trusting(
+      unset(value, 'crl', 'store', 'key', 'sigalgs', 'requestCert', 'servername'),
+    );
+    const serving = {
+      context: trusting(server.identity),
+      ...unset(value, 'setup', 'authorize', 'selectContext'),
+    };
+    const options = unset(
+      value,
+      'ca',
+      'setup',
+      'signal',
+      'checkHost',
+      'handshakeTimeout',
+      'checkServerIdentity',
+      'secureContext',
+      'rejectUnauthorized',
+      'minDHSize',
+    );
+    expect(await reply(await dial((await serve(serving)).port, context, options))).toBe('hello');
+    const agent = agentOf({ ...options, ...unset(value, 'proxyEnv', 'maxCachedSessions') });
+    const request = { agent, ...unset(value, 'ca', 'signal', 'setup', 'secureContext', 'session') };
+    expect((await get(await origin(), request)).status).toBe(200);
+  });
+
+  test("as does Node's own checkServerIdentity", async () => {
+    const { checkServerIdentity } = tls;
+    const { port } = await serveStock(ca.issue('other.test').identity);
+    expect(
+      (await dial(port, trusting(), { checkServerIdentity, checkHost: false })).authorized,
+    ).toBe(true);
+    expect((await get(await origin(), { agent: agentOf(), checkServerIdentity })).status).toBe(200);
+  });
+});
+
+describe('setSecureContext on an attached server', () => {
+  const served = async (port) => sslOf(await dial(port, trusting())).peerCertificate.subject;
+
+  test('takes turns with setIdentity', async () => {
+    const context = trusting(server.identity);
+    const { server: host, port } = await serve({ context });
+    host.setSecureContext(ca.issueServer('second').identity);
+    expect(await served(port)).toBe('CN=second');
+    context.setIdentity(ca.issueServer('third').identity);
+    expect(await served(port)).toBe('CN=third');
+    host.setSecureContext({ maxVersion: 'TLSv1.2' });
+    expect([await served(port), (await dial(port, trusting())).getProtocol()]).toEqual([
+      'CN=third',
+      'TLSv1.2',
+    ]);
+  });
+
+  test('throws for what could not apply, and changes nothing', async () => {
+    const context = trusting({ ...server.identity, ecdhCurve: 'P-256' });
+    const { server: host, port } = await serve({ context });
+    for (const options of [{ crl: root.crl().pem }, { ecdhCurve: 'X25519' }]) {
+      const change = () =>
+        host.setSecureContext({ ...ca.issueServer('second').identity, ...options });
+      expect(thrownBy(change).code).toBe(INVALID);
+    }
+    expect(await served(port)).toBe('CN=localhost');
+  });
+
+  test("keeps the context's ticket keys, and warns that a new ca is not trusted", async () => {
+    const warnings = captureWarnings();
+    const ticketKeys = randomBytes(48);
+    const { server: host } = await serve({ context: trusting({ ticketKeys }) }, server.identity);
+    host.setSecureContext({ ...server.identity, ca: root.pem });
+    expect(host.getTicketKeys()).toEqual(ticketKeys);
+    expect(warnings).toMatchObject([{ code: 'OPENSSL_VERIFY_SERVER_CA' }]);
+  });
+});
+
+describe('a change to agent.options', () => {
+  const refuse = () => Object.assign(new Error('mine'), { code: 'E_MINE' });
+
+  test.each([
+    [{ context: new SslContext() }, 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY'],
+    [{ setup: (ssl) => ssl.setVerifyDepth(0) }, 'CERT_CHAIN_TOO_LONG'],
+    [{ checkServerIdentity: refuse }, 'E_MINE'],
+    [{ servername: 'other.test' }, 'HOSTNAME_MISMATCH'],
+    [{ ca: root.pem }, INVALID],
+    [{ rejectUnauthorized: false }, INVALID],
+    [{ proxyEnv: {} }, INVALID],
+  ])('%o reaches the next request, past the idle socket and the session', async (change, code) => {
+    const [port, agent] = [await origin(), agentOf({ keepAlive: true })];
+    await get(port, { agent });
+    await settle();
+    Object.assign(agent.options, change);
+    expect((await rejection(get(port, { agent }))).code).toBe(code);
+  });
+});
+
+test("a request's own ca fails, though an idle socket is at hand", async () => {
+  const [port, context] = [await origin(), trusting()];
+  const agent = agentOf({ context, keepAlive: true });
+  await get(port, { agent });
+  await settle();
+  expect((await rejection(get(port, { agent, ca: root.pem }))).code).toBe(INVALID);
+  expect((await get(port, { agent, ...context.tlsOptions })).status).toBe(200);
+  expect((await rejection(get(port, { agent, ...trusting().tlsOptions }))).code).toBe(INVALID);
+});
+
+test('ciphers for TLS 1.3 alone, and honorCipherOrder: false, reach an attached server', async () => {
+  const [aes, chacha] = ['TLS_AES_128_GCM_SHA256', 'TLS_CHACHA20_POLY1305_SHA256'];
+  const context = trusting({
+    ...server.identity,
+    ciphers: `${aes}:${chacha}`,
+    honorCipherOrder: false,
+  });
+  const { port } = await serve({ context });
+  expect((await dial(port, trusting(), { ciphers: `${chacha}:${aes}` })).getCipher().name).toBe(
+    chacha,
+  );
+  const old = dialStock(port, { ca: root.pem, maxVersion: 'TLSv1.2' });
+  expect(alertOf(await reply(old))).toBe('PROTOCOL_VERSION');
+});
+
+test('accept refuses ALPNCallback beside ALPNProtocols, as a server does', async () => {
+  const options = { context: trusting(), ALPNProtocols: ['a'], ALPNCallback() {} };
+  const error = await rejection(accept(new net.Socket(), options));
+  expect(error.code).toBe('ERR_TLS_ALPN_CALLBACK_WITH_PROTOCOLS');
+});
+
+describe('a throw fails that connection alone', () => {
+  const once = (nth) => {
+    let calls = 0;
+    return () => {
+      if (++calls === nth) throw Object.assign(new Error('once'), { code: 'E_ONCE' });
+    };
+  };
+
+  test.each([1, 2, 3])("from setup, for request %i in an Agent's queue", async (nth) => {
+    const [port, agent] = [await origin(), agentOf({ maxSockets: 1, setup: once(nth) })];
+    const request = () =>
+      get(port, { agent, headers: { connection: 'close' } }).catch((error) => error);
+    const outcomes = await Promise.all([request(), request(), request()]);
+    expect(outcomes.map(({ status, code }) => status ?? code)).toEqual(
+      [200, 200, 200].with(nth - 1, 'E_ONCE'),
+    );
+  });
+
+  test.each(['selectContext', 'setup'])(
+    'from %s, with an alert that blames no version',
+    async (name) => {
+      const { port, next } = await serve({ context: trusting(server.identity), [name]: once(1) });
+      expect(alertOf(await reply(dialStock(port, { ca: root.pem })))).toBe('HANDSHAKE_FAILURE');
+      expect((await next()).error.code).toBe('E_ONCE');
+      expect(await reply(dialStock(port, { ca: root.pem }))).toBe('hello');
+    },
+  );
+});
+
+test('ssl.reject gives the reason for a refusal, and does not itself refuse', async () => {
+  const mine = new VerifyError(23);
+  const answers = [(ssl) => ssl.reject(mine), (ssl) => ssl.reject(mine) || true];
+  const authorize = async (ssl) => answers.shift()(ssl);
+  const { port, next } = await serve({ context: trusting(server.identity), authorize });
+  closeAfterTest(dialStock(port, { ca: root.pem, ...client.identity }));
+  expect((await next()).error).toBe(mine);
+  expect(await reply(dialStock(port, { ca: root.pem }))).toBe('hello');
+  const judging = trusting().setStatusCallback((ssl) => ssl.reject(mine));
+  expect(await rejection(dial((await serveStock(server.identity)).port, judging))).toBe(mine);
+});
