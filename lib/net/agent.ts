@@ -2,18 +2,16 @@ import https from 'node:https';
 import type { Duplex } from 'node:stream';
 import type tls from 'node:tls';
 import { checkCount, isUnset, unusableOption } from '../base/arguments.js';
-import { codeOf } from '../base/errors.js';
 import { Internals } from '../base/internals.js';
 import {
   checkAgents,
   followsProxyEnv,
   inspectRequests,
+  keepQueuesMoving,
   leadsToProxy,
   openAsNode,
   removeFromPool,
 } from '../node/agent.js';
-import { failingSocket } from '../node/socket.js';
-import { setupError } from '../ssl/connection.js';
 import { contextInternals } from '../ssl/context-state.js';
 import { agentMarker, isOwnMarker } from './ca-marker.js';
 import {
@@ -112,9 +110,7 @@ function open(agent: Agent, request: https.RequestOptions, callback: OnSocket | 
   const endpoint = new OpenedClient(options, true);
   state.openedUnder.set(endpoint, currentOptions(agent));
   const socket = openAsNode(agent, endpoint.nodeOptions(options), (error, tunnelled) => {
-    if (codeOf(error) === 'ERR_PROXY_TUNNEL') callback?.(error, tunnelled);
-    else if (error) callback?.(null, failingSocket(error));
-    else callback?.(null, endpoint.confirm(tunnelled, options.signal));
+    callback?.(error, error ? tunnelled : endpoint.confirm(tunnelled, options.signal));
   });
   return leadsToProxy(socket) ? socket : endpoint.confirm(socket, options.signal);
 }
@@ -149,15 +145,19 @@ export class Agent extends https.Agent {
   }
 
   /** @internal */
-  override createConnection(options: https.RequestOptions, callback?: OnSocket): Duplex {
+  override createConnection(
+    options: https.RequestOptions,
+    callback?: OnSocket,
+  ): Duplex | undefined {
     try {
       return open(this, options, callback);
     } catch (error) {
       if (callback === undefined) throw error;
-      // Given an error, Node would leave a queued request in its queue, and the rest behind it.
-      return failingSocket(setupError(error));
+      (callback as (error: unknown) => void)(error);
+      return undefined;
     }
   }
 }
 
 inspectRequests(Agent.prototype, inspectRequest);
+keepQueuesMoving(Agent.prototype);

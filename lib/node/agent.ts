@@ -10,6 +10,8 @@ type OnSocket = (error: Error | null, socket: tls.TLSSocket) => void;
 interface NodeAgent {
   addRequest: (this: https.Agent, request: http.ClientRequest, options: object) => void;
   createConnection: (this: https.Agent, options: object, callback: OnSocket) => tls.TLSSocket;
+  createSocket: (this: https.Agent, request: object, options: object, callback: OnSocket) => void;
+  removeSocket: (this: https.Agent, socket: object, options: object) => void;
 }
 
 interface NodeRequest {
@@ -18,26 +20,63 @@ interface NodeRequest {
 
 const nodeAgent = https.Agent.prototype as unknown as NodeAgent;
 
+function override<Name extends keyof NodeAgent>(
+  prototype: https.Agent,
+  name: Name,
+  value: NodeAgent[Name],
+): void {
+  Object.defineProperty(prototype, name, { value, writable: true, configurable: true });
+}
+
+export function checkAgents(): void {
+  const names = ['addRequest', 'createSocket', 'removeSocket'] as const;
+  const lacked = names.find((name) => typeof nodeAgent[name] !== 'function');
+  if (lacked !== undefined) throw unsupportedNode(`its agents lack ${lacked}`);
+}
+
 /** `inspect` sees each request before it gets a socket. An error that it returns fails the request. */
 export function inspectRequests<Agent extends https.Agent>(
   prototype: Agent,
   inspect: (agent: Agent, options: https.RequestOptions) => Error | undefined,
 ): void {
-  function addRequest(this: Agent, request: http.ClientRequest, options: object): void {
-    const error = inspect(this, options);
+  override(prototype, 'addRequest', function addRequest(request, options) {
+    const error = inspect(this as Agent, options);
     if (error === undefined) nodeAgent.addRequest.call(this, request, options);
     else (request as unknown as NodeRequest).onSocket(undefined, error);
-  }
-  Object.defineProperty(prototype, 'addRequest', {
-    value: addRequest,
-    writable: true,
-    configurable: true,
   });
 }
 
-export function checkAgents(): void {
-  if (typeof nodeAgent.addRequest !== 'function')
-    throw unsupportedNode('its agents lack addRequest');
+/** The name of the queue that `request` heads. Node makes sockets for no other queued request. */
+function queueHeadedBy(agent: https.Agent, request: object): string | undefined {
+  return Object.keys(agent.requests).find((name) => agent.requests[name]?.[0] === request);
+}
+
+function leaveQueue(agent: https.Agent, name: string): void {
+  const queue = agent.requests[name];
+  queue?.shift();
+  if (queue?.length === 0) Reflect.deleteProperty(agent.requests, name);
+}
+
+/** If no socket can be made for a queued request, Node leaves it in the queue, and the rest behind it. */
+export function keepQueuesMoving(prototype: https.Agent): void {
+  override(prototype, 'createSocket', function createSocket(request, options, callback) {
+    const name = queueHeadedBy(this, request);
+    nodeAgent.createSocket.call(this, request, options, (error, socket) => {
+      if (!error || name === undefined) {
+        callback(error, socket);
+        return;
+      }
+      // Another socket may have served it in the meantime.
+      if (this.requests[name]?.[0] === request) {
+        leaveQueue(this, name);
+        callback(error, socket);
+      }
+      // The place that it was to take is still free.
+      process.nextTick(() => {
+        nodeAgent.removeSocket.call(this, {}, options);
+      });
+    });
+  });
 }
 
 /** Takes a socket out of its pool now, where 'close' would come too late for the next request. */

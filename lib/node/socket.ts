@@ -1,5 +1,4 @@
 // The undocumented members of a TLSSocket and of its handle.
-import net from 'node:net';
 import type { Duplex } from 'node:stream';
 import type tls from 'node:tls';
 import type { NewSocket, SocketOptions } from './socket-hook.js';
@@ -102,11 +101,4 @@ export function refuseNewSocket({ socket, makeSsl }: NewSocket, error: Error): o
   (socket as Socket)._start = () => undefined;
   process.nextTick(() => socket.destroy(error));
   return makeSsl();
-}
-
-/** A socket that takes writes, as one that is connecting does, and then fails. */
-export function failingSocket(error: Error): net.Socket {
-  const socket = Object.assign(new net.Socket(), { connecting: true });
-  setImmediate(() => socket.on('error', ignoreError).destroy(error));
-  return socket;
 }
