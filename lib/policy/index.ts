@@ -7,3 +7,4 @@ export { searchPaths, type SearchPathsOptions } from './search-paths.js';
 export { checkOcspStaple, type StapleOptions } from './staple.js';
 export { trace } from './trace.js';
 export { waive, type WaiveOptions } from './waive.js';
+export { watchFiles, type WatchOptions } from './watch/index.js';

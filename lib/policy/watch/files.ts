@@ -1,0 +1,88 @@
+// What is on disk. Polled, because a watch on a file misses renames, swapped links and network
+// file systems.
+import { open, readdir, stat } from 'node:fs/promises';
+import path from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { checkText, invalidValue } from '../../base/arguments.js';
+import { codedError, codeOf } from '../../base/errors.js';
+import type { Location } from '../../core.js';
+
+/** For each file, a text that changes when it does, or when a link leads to another. */
+export type Versions = ReadonlyMap<string, string>;
+
+const HASH_LINK = /^[\da-f]{8}\.r?\d+$/;
+const URL_WITHOUT_PATH = /^file:(?:\/\/)?\s*(?:[?#]|$)/i;
+const STATS_AT_ONCE = 64;
+const TAIL_BYTES = 200;
+/** A PEM reader takes the first characters of a BEGIN line for a comment. */
+const CUT_IN_BEGIN_LINE = /-----END [^\n]+\n(?:.*\n)*?-{1,5}(?:B.*)?$/;
+
+/** Absolute, so that a later `process.chdir` changes nothing. */
+export function toPath(name: string, location: Location): string {
+  const { href } = location as Partial<URL>;
+  const text = checkText(name, href ?? location);
+  // Not shown, as the error from the file system would: there may be a private key in it.
+  if (text.includes('-----BEGIN')) {
+    const message = `${name} must be a path, but this is PEM`;
+    throw codedError('ERR_INVALID_ARG_VALUE', message, undefined, TypeError);
+  }
+  if (href === undefined && !/^file:/i.test(text)) return path.resolve(text);
+  // It would stand for the working directory or the root, and trust what is there.
+  if (URL_WITHOUT_PATH.test(text)) throw invalidValue(name, 'a file: URL with a path', text);
+  return path.resolve(fileURLToPath(new URL(text, pathToFileURL(`.${path.sep}`).href).href));
+}
+
+/** OpenSSL takes no certificate from a file that it reaches through such a name. */
+export function isCrlLink(file: string): boolean {
+  return /\.r\d+$/.test(file);
+}
+
+export async function versionOf(file: string): Promise<string> {
+  const { dev, ino, size, mtimeNs, ctimeNs } = await stat(file, { bigint: true });
+  return [dev, ino, size, mtimeNs, ctimeNs].join();
+}
+
+export async function versionsOf(...files: string[]): Promise<Versions> {
+  const entries = files.map(async (file) => [file, await versionOf(file)] as const);
+  return new Map(await Promise.all(entries));
+}
+
+/** The hash links of a CA directory. As to OpenSSL, one that leads nowhere is not there. */
+export async function versionsIn(directory: string): Promise<Versions> {
+  const names = (await readdir(directory)).filter((name) => HASH_LINK.test(name)).sort();
+  const versions = new Map<string, string>();
+  for (let start = 0; start < names.length; start += STATS_AT_ONCE) {
+    const batch = names.slice(start, start + STATS_AT_ONCE).map(async (name) => {
+      const file = path.join(directory, name);
+      // Any other error is reported when the file is read.
+      return [file, await versionOf(file).catch(codeOf)] as const;
+    });
+    for (const [file, version = ''] of await Promise.all(batch)) {
+      if (version !== 'ENOENT') versions.set(file, version);
+    }
+  }
+  return versions;
+}
+
+/** Whether the directory has certificates or CRLs that `rehash` would link to. */
+export async function hasPemFiles(directory: string): Promise<boolean> {
+  return (await readdir(directory)).some((name) => /\.(?:pem|crt|cer|crl)$/i.test(name));
+}
+
+/** Throws for what is no regular file, and for the one kind of truncation that readers miss. */
+export async function checkComplete(file: string): Promise<void> {
+  const stats = await stat(file);
+  if (stats.isDirectory()) throw codedError('EISDIR', `${file} is a directory, not a file`);
+  // A pipe or a device could block a thread for good.
+  if (!stats.isFile()) throw codedError('ERR_INVALID_ARG_VALUE', `${file} is not a regular file`);
+  const handle = await open(file);
+  try {
+    const position = Math.max(0, stats.size - TAIL_BYTES);
+    const { buffer, bytesRead } = await handle.read(Buffer.alloc(TAIL_BYTES), { position });
+    if (CUT_IN_BEGIN_LINE.test(buffer.toString('latin1', 0, bytesRead))) {
+      throw codedError('ERR_X509_MALFORMED', `${file} is truncated: it ends in a BEGIN line`);
+    }
+  } finally {
+    await handle.close();
+  }
+}
