@@ -3,7 +3,7 @@ import { Duplex } from 'node:stream';
 import type tls from 'node:tls';
 import { checkOptions, checkText, invalidType } from '../base/arguments.js';
 import { codedError, warn } from '../base/errors.js';
-import { adoptMarkedContexts } from '../node/secure-context.js';
+import { catchStrays, type Strays } from '../node/marked-ca.js';
 import { adoptUpgradeOf, indivisibleAliasOf, type NewSocket } from '../node/socket-hook.js';
 import { refuseNewSocket } from '../node/socket.js';
 import { contextInternals, type ContextState } from '../ssl/context-state.js';
@@ -22,6 +22,10 @@ export interface UpgradeOptions extends Pick<ClientOptions, 'context' | 'setup' 
 
 const USE_ATTACH =
   'tlsOptions are for clients. A server admits nobody with them: use attach() or accept().';
+
+const DROPPED =
+  'A library kept the ca of tlsOptions and dropped its secureContext, so it trusts nobody. ' +
+  'Give it a socket from createConnection() or verifyUpgrade(), or an Agent.';
 
 const warned = new Set<string>();
 
@@ -42,22 +46,20 @@ function adopt(newSocket: NewSocket, preset: Preset): object {
 
 let trustsNobody: SslContext | undefined;
 
-/** Node has built a context of its own from our `ca`. Left alone, `rejectUnauthorized` would decide. */
-function adoptStray(newSocket: NewSocket): object {
-  if (!newSocket.options.isServer) {
-    warnOnce(
-      'OPENSSL_VERIFY_OPTIONS_DROPPED',
-      'A library kept the ca of tlsOptions and dropped its secureContext, so it trusts nobody. ' +
-        'Give it a socket from createConnection() or verifyUpgrade(), or an Agent.',
-    );
-  }
-  return adopt(newSocket, { context: (trustsNobody ??= new SslContext()), ca: undefined });
-}
+/** A library has kept only our `ca`. Left alone, its own context or `rejectUnauthorized` would decide. */
+const STRAYS: Strays = {
+  mark: MARK,
+  adopt(newSocket) {
+    if (!newSocket.options.isServer) warnOnce('OPENSSL_VERIFY_OPTIONS_DROPPED', DROPPED);
+    return adopt(newSocket, { context: (trustsNobody ??= new SslContext()), ca: undefined });
+  },
+  refusal: () => codedError('ERR_HANDSHAKE_UNCHECKED', DROPPED),
+};
 
 /** A `secureContext` that makes each of its sockets ours, under what `presetOf` then gives. */
 export function adoptingContext(context: ContextState, presetOf: () => Preset): tls.SecureContext {
   const { secureContext } = context.node;
-  adoptMarkedContexts(secureContext, MARK, adoptStray);
+  catchStrays(secureContext, STRAYS);
   return indivisibleAliasOf(secureContext, (newSocket) => adopt(newSocket, presetOf()));
 }
 

@@ -24,6 +24,8 @@ export type Adopter = (newSocket: NewSocket) => object;
 
 // Registered, so that all copies of this package share one wrapper, which holds no state of theirs.
 const ADOPT = Symbol.for('openssl-verify.adopt');
+const ADOPTED = Symbol.for('openssl-verify.adopted');
+const BY_OPTIONS = Symbol.for('openssl-verify.byOptions');
 const HOOKED = Symbol.for('openssl-verify.hooked');
 
 interface Adoptable {
@@ -35,6 +37,8 @@ interface Context extends Adoptable {
 }
 
 interface HookedSocket extends tls.TLSSocket {
+  [ADOPTED]?: true;
+  [BY_OPTIONS]?: (options: SocketOptions) => Adopter | undefined;
   [HOOKED]?: true;
   _tlsOptions: SocketOptions & { secureContext?: Context; credentials?: Context };
   _wrapHandle: (this: HookedSocket, ...args: [Transport, ...unknown[]]) => object;
@@ -43,9 +47,16 @@ interface HookedSocket extends tls.TLSSocket {
 /** Node puts a stream that has no handle into a wrapper. */
 type Transport = (Duplex & Adoptable & { stream?: Duplex & Adoptable }) | null;
 
-function adopterOf({ _tlsOptions: options }: HookedSocket, under: Transport): Adopter | undefined {
+function adopterOf(socket: HookedSocket, under: Transport): Adopter | undefined {
+  const options = socket._tlsOptions;
   const context = options.secureContext ?? options.credentials;
-  return under?.[ADOPT] ?? under?.stream?.[ADOPT] ?? context?.[ADOPT] ?? context?.context?.[ADOPT];
+  return (
+    under?.[ADOPT] ??
+    under?.stream?.[ADOPT] ??
+    context?.[ADOPT] ??
+    context?.context?.[ADOPT] ??
+    socket[BY_OPTIONS]?.(options)
+  );
 }
 
 const isWrapper = (under: Duplex): boolean => under.constructor.name === 'JSStreamSocket';
@@ -61,11 +72,22 @@ export function hookSockets(): void {
     const [under] = args;
     const adopt = adopterOf(this, under);
     if (adopt === undefined) return nodeWrapHandle.apply(this, args);
+    this[ADOPTED] = true;
     const stream = under && isWrapper(under) ? under.stream : (under ?? undefined);
     const makeSsl = (): object => nodeWrapHandle.apply(this, args);
     return adopt({ socket: this, options: this._tlsOptions, stream, makeSsl });
   };
   Object.defineProperty(prototype, HOOKED, { value: true });
+}
+
+/** By any copy of this package. */
+export function isAdopted(socket: tls.TLSSocket): boolean {
+  return ADOPTED in socket;
+}
+
+/** `find` is asked about each socket that nothing else adopts. */
+export function adoptByOptions(find: HookedSocket[typeof BY_OPTIONS]): void {
+  Object.defineProperty(tls.TLSSocket.prototype, BY_OPTIONS, { value: find, configurable: true });
 }
 
 /** `adopter` gets the TLS socket that is made over `stream`. Undefined takes that back. */

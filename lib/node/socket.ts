@@ -87,11 +87,15 @@ export function isFromConnect(socket: tls.TLSSocket): boolean {
   return 'pipe' in (socket as Socket)._tlsOptions;
 }
 
-/** Node's own copy of the options of `tls.connect`, or else of the constructor's. */
-export function clientOptionsOf(socket: tls.TLSSocket): tls.ConnectionOptions {
-  if (!isFromConnect(socket)) return (socket as Socket)._tlsOptions;
+/** Node's own copy of the options of `tls.connect`, once that has made the socket. */
+export function connectOptionsOf(socket: tls.TLSSocket): tls.ConnectionOptions | undefined {
   connectOptionsKey ??= findSymbol(socket, 'connect-options');
-  const options: unknown = connectOptionsKey && Reflect.get(socket, connectOptionsKey);
+  return connectOptionsKey && (Reflect.get(socket, connectOptionsKey) as object | undefined);
+}
+
+/** Those, or else the constructor's. A change to them still takes effect. */
+export function clientOptionsOf(socket: tls.TLSSocket): tls.ConnectionOptions {
+  const options = isFromConnect(socket) ? connectOptionsOf(socket) : (socket as Socket)._tlsOptions;
   if (options) return options;
   throw unsupportedNode('it keeps the options of tls.connect in another place');
 }

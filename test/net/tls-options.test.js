@@ -230,6 +230,22 @@ describe('a library that drops part of it', () => {
     expect(await reply(dialStock(port, mangle(trusting().tlsOptions)))).toBe(UNTRUSTED);
   });
 
+  test('fails if it puts a context of its own in place of ours', async () => {
+    const { port, heard } = await listener(server);
+    const own = { secureContext: tls.createSecureContext({ ca: root.pem }) };
+    const socket = dialStock(port, { ...trusting().tlsOptions, ...own });
+    socket.write('password');
+    expect([await reply(socket), heard]).toEqual(['ERR_HANDSHAKE_UNCHECKED', []]);
+  });
+
+  test('trusts nobody on a TLSSocket that it makes by hand', async () => {
+    const { port, heard } = await listener(server);
+    const socket = new tls.TLSSocket(await plainSocket(port), { ca: trusting().tlsOptions.ca });
+    socket.write('password');
+    await closed(closeAfterTest(socket));
+    expect([socket.authorizationError, heard]).toEqual([UNTRUSTED, []]);
+  });
+
   test('cannot connect with a copy of the secureContext that has lost its hook', () => {
     const { secureContext } = trusting().tlsOptions;
     for (const copy of [{ ...secureContext }, JSON.parse(JSON.stringify(secureContext))]) {

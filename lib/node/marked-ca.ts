@@ -1,0 +1,63 @@
+// Finds the sockets whose `ca` has our mark, and whose `secureContext` is not ours.
+import tls from 'node:tls';
+import { nativeHalfOf } from './secure-context.js';
+import { type Adopter, adoptByOptions, adoptSocketsOf, isAdopted } from './socket-hook.js';
+import { connectOptionsOf } from './socket.js';
+
+export interface Strays {
+  readonly mark: string;
+  /** Gets those that can be told when they are made. */
+  readonly adopt: Adopter;
+  /** For the rest, which fail when they would start their handshake. */
+  readonly refusal: () => Error;
+}
+
+// Registered, so that all copies of this package share the wrappers. The latest copy acts.
+const STRAYS = Symbol.for('openssl-verify.strays');
+
+interface NativeContext {
+  [STRAYS]?: Strays;
+  addCACert: (this: NativeContext, ca: unknown) => unknown;
+}
+
+interface Socket extends tls.TLSSocket {
+  _start: (this: Socket) => void;
+}
+
+function contains(ca: unknown, mark: string): boolean {
+  if (typeof ca === 'string') return ca.includes(mark);
+  if (Array.isArray(ca)) return ca.some((each) => contains(each, mark));
+  if (!ArrayBuffer.isView(ca)) return false;
+  return Buffer.from(ca.buffer, ca.byteOffset, ca.byteLength).includes(mark);
+}
+
+export function catchStrays(sample: tls.SecureContext, strays: Strays): void {
+  const contexts = Object.getPrototypeOf(nativeHalfOf(sample)) as NativeContext;
+  const isWrapped = STRAYS in contexts;
+  Object.defineProperty(contexts, STRAYS, { value: strays, configurable: true });
+  if (isWrapped) return;
+  const straysFor = (ca: unknown): Strays | undefined => {
+    const latest = contexts[STRAYS];
+    return latest && contains(ca, latest.mark) ? latest : undefined;
+  };
+
+  // A context that was built from the mark.
+  const nodeAddCaCert = contexts.addCACert;
+  contexts.addCACert = function addCACert(ca) {
+    const adopter = straysFor(ca)?.adopt;
+    if (adopter) adoptSocketsOf(this, adopter);
+    return nodeAddCaCert.call(this, ca);
+  };
+
+  // The mark in the options of the constructor.
+  adoptByOptions(({ ca }) => straysFor(ca)?.adopt);
+
+  // The mark in the options of tls.connect, beside another context.
+  const sockets = tls.TLSSocket.prototype as Socket;
+  const nodeStart = sockets._start;
+  sockets._start = function _start() {
+    const error = isAdopted(this) ? undefined : straysFor(connectOptionsOf(this)?.ca)?.refusal();
+    if (error) this.destroy(error);
+    else nodeStart.call(this);
+  };
+}
