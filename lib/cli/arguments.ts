@@ -5,6 +5,7 @@ export const SERVER_OPTIONS = ['servername', 'timeout', 'cert', 'key', 'pass'] a
 
 const SWITCHES = [
   ...['no-CAfile', 'no-CApath', 'no-CAstore', 'node-roots'],
+  ...['fetch', 'allow-private', 'search-paths'],
   ...['json', 'verbose', 'help', 'h'],
   // The chain is always shown, and the other has no effect in OpenSSL either.
   ...['show_chain', 'issuer_checks'],

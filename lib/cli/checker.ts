@@ -1,24 +1,32 @@
 // From one file or server to its outcome.
 import type { X509Certificate } from 'node:crypto';
 import {
+  composeCertVerify,
   type Crl,
   distinguishedName,
   type NameFormat,
   readCertificates,
   readCrls,
+  searchPaths,
   type VerifyError,
   type VerifyParam,
 } from '../index.js';
 import type { Source } from '../policy/format-chain/certificate.js';
-import { type Finding, MISSING_ISSUER, toReport } from '../policy/format-chain/report.js';
+import {
+  type Finding,
+  MISSING_ISSUER,
+  NO_ANCHOR,
+  toReport,
+} from '../policy/format-chain/report.js';
 import { inert } from '../policy/format-chain/text.js';
 import { type Arguments, SERVER_OPTIONS } from './arguments.js';
+import { Fetching } from './fetching.js';
 import { certificatesOnly, readFile, readLeaf, readStream } from './files.js';
 import { findErrors } from './find-errors.js';
 import { choose, withOption } from './option-error.js';
 import { type Failure, type Outcome, type Terminal, toFailure } from './output.js';
 import { toParam } from './param.js';
-import { Client } from './server.js';
+import { Client, timeoutOf } from './server.js';
 import { type Server, STDIN, type Target } from './targets.js';
 import { findUnlinkedIssuer, loadTrust, type Trust } from './trust.js';
 
@@ -39,6 +47,10 @@ const POLICY_CHECKS = ['policy', 'policy_check', 'explicit_policy', 'inhibit_any
 const includes = (certs: readonly X509Certificate[], { raw }: X509Certificate): boolean =>
   certs.some((cert) => cert.raw.equals(raw));
 
+/** Offered again, these spare the next verification the download of its issuers. */
+const offeredIn = (errors: readonly VerifyError[]): X509Certificate[] =>
+  errors.slice(-1).flatMap(({ chain, numUntrusted }) => chain.slice(1, numUntrusted ?? 0));
+
 function toOutcome(
   target: Target,
   trust: Trust,
@@ -58,9 +70,8 @@ function toOutcome(
 
 function toFinding(error: VerifyError, trust: Trust): Finding {
   const { code, verifyError, depth, detail, wanted, cause, certificate } = error;
-  const lacksAnchor = MISSING_ISSUER.includes(code) || code.includes('SELF_SIGNED');
   const unhashedDirectory =
-    lacksAnchor && certificate
+    NO_ANCHOR.includes(code) && certificate
       ? findUnlinkedIssuer(trust, certificate, error.unhashedDirectory)
       : null;
   return { code, verifyError, depth, detail, wanted, cause, unhashedDirectory };
@@ -87,6 +98,9 @@ export class Checker {
       (name) => args.has(name) && !hasServer && !(name === 'timeout' && args.has('fetch')),
     );
     if (misplaced) throw new Error(`--${misplaced} needs a server, given as HOST:PORT or a URL`);
+    if (args.has('allow-private') && !args.has('fetch'))
+      throw new Error('--allow-private needs --fetch');
+    timeoutOf(args);
 
     this.#args = args;
     this.#terminal = terminal;
@@ -155,9 +169,18 @@ export class Checker {
     const args = this.#args;
     const sent = server?.sent ?? [];
     const options = { untrusted: [...sent, ...this.#untrusted], crls: this.#crls, param };
-    const { last, errors, notes } = await findErrors((callback) =>
-      Promise.resolve(trust.store.verify(leaf, { ...options, callback })),
+    const fetching = args.has('fetch') ? new Fetching(args, this.#terminal, server?.address) : null;
+    const search = args.has('search-paths') ? [searchPaths()] : [];
+    const found = await findErrors((callback, known) =>
+      trust.store.verifyAsync(leaf, {
+        ...options,
+        untrusted: fetching ? [...options.untrusted, ...offeredIn(known)] : options.untrusted,
+        callback: fetching?.around(callback) ?? callback,
+        certVerifyCallback: composeCertVerify(...(fetching?.policiesAfter(known) ?? []), ...search),
+      }),
     );
+    const { last, errors } = found;
+    const notes = [...found.notes, ...(fetching?.notesOn(found) ?? [])];
     const sourceOf = (cert: X509Certificate, depth: number): Source => {
       if (depth > 0 && depth >= last.numUntrusted) return 'trust store';
       if (server && (depth === 0 || includes(sent, cert))) return 'sent';
@@ -170,7 +193,7 @@ export class Checker {
       sourceOf,
       checkTime: param.time,
       nameFormat: this.#nameFormat,
-      wasFetching: args.has('fetch'),
+      wasFetching: fetching !== null,
     });
     const ok = errors.length === 0;
     const unused = ok ? [] : sent.filter((cert) => !includes(last.chain, cert));

@@ -1,7 +1,10 @@
 // OpenSSL stops at the first error. To find them all, verify again and let the known ones pass.
 import type { PolicyTree, VerifyCallback, VerifyError, VerifyResult } from '../index.js';
 
-export type Verify = (callback: VerifyCallback) => Promise<VerifyResult>;
+export type Verify = (
+  callback: VerifyCallback,
+  known: readonly VerifyError[],
+) => Promise<VerifyResult>;
 
 export interface Errors {
   /** The result of the last verification, which got the furthest. It is not the verdict. */
@@ -43,7 +46,7 @@ export async function findErrors(verify: Verify): Promise<Errors> {
   };
 
   for (;;) {
-    const last = await verify(callback);
+    const last = await verify(callback, errors);
     const { failure } = last;
     // A known error that comes again is one that no callback can pass over.
     const isNew = failure !== null && !isKnown(failure.verifyError, failure.depth);

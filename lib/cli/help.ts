@@ -4,10 +4,11 @@ Usage: openssl-verify [options] FILE...          verify certificates (or stdin)
        openssl-verify [options] HOST:PORT | URL  verify a live server
        openssl-verify rehash DIR...              make the links for -CApath
 
-  --fetch         download missing issuers, and check revocation (OCSP or CRL)
-  --search-paths  look for another path if OpenSSL's first choice fails
-  --node-roots    trust what Node.js trusts (for a server, the default)
-  --json          print one JSON object for each file or server
+  --fetch          download missing issuers, CRLs and OCSP responses
+  --allow-private  let --fetch reach private addresses, as of an in-house CA
+  --search-paths   look for another path if OpenSSL's first choice fails
+  --node-roots     trust what Node.js trusts (for a server, the default)
+  --json           print one JSON object for each file or server
 For a server:
   --servername NAME  --timeout SECONDS  --cert FILE  --key FILE  --pass env:VAR
 As in openssl verify:

@@ -166,7 +166,8 @@ const REMEDIES: Partial<Record<string, (situation: Situation) => string>> = {
   EE_KEY_TOO_SMALL: weakKey,
   CA_KEY_TOO_SMALL: weakKey,
   CA_MD_TOO_WEAK: always('have it signed again with a stronger hash, such as SHA-256'),
-  UNHANDLED_CRITICAL_EXTENSION: always('reissue it with the unknown extension not marked critical'),
+  UNHANDLED_CRITICAL_EXTENSION: ({ audience }) =>
+    `reissue it with the unknown extension not marked critical${audience === 'application' ? ', or check that with acceptExtensions()' : ''}`,
 };
 
 /** Null for an error that has no usual cure. */

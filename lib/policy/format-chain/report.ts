@@ -49,6 +49,11 @@ export const MISSING_ISSUER = [
   'UNABLE_TO_GET_ISSUER_CERT_LOCALLY',
   'UNABLE_TO_VERIFY_LEAF_SIGNATURE',
 ];
+export const NO_ANCHOR = [
+  ...MISSING_ISSUER,
+  'DEPTH_ZERO_SELF_SIGNED_CERT',
+  'SELF_SIGNED_CERT_IN_CHAIN',
+];
 const ABOUT_TIME = [
   'CERT_HAS_EXPIRED',
   'CERT_NOT_YET_VALID',
@@ -56,12 +61,7 @@ const ABOUT_TIME = [
   'CRL_NOT_YET_VALID',
 ];
 /** The picture or the remedy already has what the error's own detail would say. */
-const SELF_EVIDENT = [
-  ...MISSING_ISSUER,
-  'DEPTH_ZERO_SELF_SIGNED_CERT',
-  'SELF_SIGNED_CERT_IN_CHAIN',
-  'UNABLE_TO_GET_CRL',
-];
+const SELF_EVIDENT = [...NO_ANCHOR, 'UNABLE_TO_GET_CRL'];
 const MAX_EXTENSIONS = 10;
 
 function detailOf(
