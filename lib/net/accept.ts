@@ -16,6 +16,9 @@ import { checkServerOptions, type ServerOptions } from './server-options.js';
 
 const SOCKET_OPTIONS = ['ALPNProtocols', 'ALPNCallback', 'enableTrace'] as const;
 
+/**
+ * The options of {@link accept}, with `ALPNProtocols`, `ALPNCallback` and `enableTrace` as in Node.
+ */
 export interface AcceptOptions
   extends ServerOptions, Pick<tls.TlsOptions, (typeof SOCKET_OPTIONS)[number]> {
   /** Destroys the socket, during the handshake or after it. */

@@ -121,6 +121,8 @@ function open(agent: Agent, request: https.RequestOptions, callback: OnSocket | 
  */
 export class Agent extends https.Agent {
   /**
+   * Makes an agent.
+   *
    * @throws `ERR_INVALID_ARG_VALUE` for an option that belongs to the context, and for `proxyEnv` on
    * a Node that lacks it.
    */

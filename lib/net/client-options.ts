@@ -13,6 +13,7 @@ import type { SslContext } from '../ssl/context.js';
 import type { Ssl } from '../ssl/ssl.js';
 import { isOwnMarker } from './ca-marker.js';
 
+/** What every client takes. */
 export interface ClientOptions {
   /** Verifies the server, and holds the client's key and certificate. */
   context: SslContext;

@@ -8,28 +8,39 @@ import { DEFAULT_CACHED_SESSIONS, SessionCache } from './session-cache.js';
 
 /** Where undici wants a connection to. */
 export interface ConnectorTarget {
+  /** A host name or an address. */
   hostname: string;
+  /** Anything but `https:` fails with `ERR_INVALID_PROTOCOL`. */
   protocol: string;
+  /** Empty for 443. */
   port: string;
+  /** The name to send and to check. Unset, `hostname`. */
   servername?: string | null;
+  /** The address to connect from. Unset, the system chooses. */
   localAddress?: string | null;
-  /** A tunnel through a proxy. */
+  /** A tunnel through a proxy. Unset, a new connection is opened. */
   httpSocket?: Socket;
 }
 
+/** What {@link connector} returns: the `connect` option of undici. */
 export type Connector = (
   target: ConnectorTarget,
   callback: (...outcome: [null, tls.TLSSocket] | [Error, null]) => void,
 ) => void;
 
+/** The options of {@link connector}. */
 export type ConnectorOptions = ConnectOptions & {
-  /** Unset, 100. */
+  /** How many sessions to keep for resumption; 0 turns it off. Unset, 100. */
   maxCachedSessions?: number;
 };
 
 const HTTPS_PORT = 443;
 
-/** A `connect` function for undici, and so for `fetch`. It refuses every scheme but `https:`. */
+/**
+ * A `connect` function for undici, and so for `fetch`. It refuses every scheme but `https:`.
+ *
+ * @throws `ERR_INVALID_ARG_VALUE` for an option that belongs to the context.
+ */
 export function connector(options: ConnectorOptions): Connector {
   const { maxCachedSessions = DEFAULT_CACHED_SESSIONS, ...own } = checkClientOptions(options);
   const sessions = new SessionCache(checkCount('maxCachedSessions', maxCachedSessions));

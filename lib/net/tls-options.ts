@@ -13,10 +13,11 @@ import { contextMarker, MARK } from './ca-marker.js';
 import { checkClientOptions, type ClientOptions } from './client-options.js';
 import { endpointOf } from './endpoint.js';
 
+/** The options of {@link verifyUpgrade}. */
 export interface UpgradeOptions extends Pick<ClientOptions, 'context' | 'setup' | 'checkHost'> {
   /** The host name or address that the server's certificate must have. */
   host: string;
-  /** The name to send and to check, in place of `host`. */
+  /** The name to send and to check. Unset, `host`. */
   servername?: string;
 }
 

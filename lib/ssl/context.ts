@@ -56,15 +56,17 @@ export interface TlsOptions {
   readonly requestCert: true;
 }
 
+/** Those of `tls.createSecureContext` too, such as `key`, `cert`, `pfx` and `ciphers`. */
 export interface SslContextOptions extends Omit<tls.SecureContextOptions, 'ca' | 'crl'> {
   /** The trusted certificates. Unset, none. */
   ca?: Certs;
-  /** CRLs. As in Node, every certificate of a chain then needs one. */
+  /** CRLs. As in Node, every certificate of a chain then needs one. Unset, none is checked. */
   crl?: Crls;
-  /** A store to share, in place of `ca` and `crl`. */
+  /** A store to share, in place of `ca` and `crl`. Unset, the context has its own. */
   store?: X509Store;
 }
 
+/** Where trusted certificates are. At least one must be given. */
 export interface VerifyLocations {
   /** Read now, and searched first. */
   caFile?: Location;
@@ -116,6 +118,12 @@ function add<Self extends SslContext>(self: Self, read: () => Addition[]): Self 
  * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_set_verify/ SSL_CTX}
  */
 export class SslContext {
+  /**
+   * Makes a context. It serves any number of connections, in either role.
+   *
+   * @throws `ERR_INVALID_ARG_VALUE` for an option that would check nothing here, such as
+   * `requestCert`; as `X509Store.addCerts` does for `ca` and `crl`; and Node's errors for the rest.
+   */
   constructor(options: SslContextOptions = {}) {
     const { ca, crl, store, allowPartialTrustChain, ...rest } = checkOptions('options', options);
     for (const [name, remedy] of Object.entries(MISPLACED_OPTIONS)) {
@@ -153,7 +161,10 @@ export class SslContext {
     return contextInternals.of(this).node.secureContext;
   }
 
-  /** Assigning swaps the trust at once, for handshakes under way too. Open connections stay. */
+  /**
+   * The trusted certificates and the CRLs. Assigning swaps them at once, for handshakes under way
+   * too. Open connections stay.
+   */
   get store(): X509Store {
     return contextInternals.of(this).store;
   }
@@ -162,7 +173,7 @@ export class SslContext {
     contextInternals.of(this).store = store;
   }
 
-  /** Laid over the parameters of the store. */
+  /** The parameters for its connections, laid over those of the store. */
   get param(): VerifyParam {
     return contextInternals.of(this).param;
   }
@@ -192,6 +203,7 @@ export class SslContext {
   /**
    * Adds a CA file, a CA directory or both to the store. If either fails, neither is added.
    *
+   * @throws as `X509Store.loadFile` and `X509Store.loadPath` do.
    * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_load_verify_locations/ SSL_CTX_load_verify_locations}
    */
   loadVerifyLocations(locations: VerifyLocations): this {
@@ -206,26 +218,48 @@ export class SslContext {
     });
   }
 
+  /**
+   * Adds the certificates and CRLs in a file to the store, now.
+   *
+   * @throws as `X509Store.loadFile` does.
+   */
   loadVerifyFile(path: Location): this {
     return add(this, () => [fromFile('path', path)]);
   }
 
+  /**
+   * Adds a directory of hash links to the store. Its files are read on demand.
+   *
+   * @throws as `X509Store.loadPath` does.
+   */
   loadVerifyDir(path: Location): this {
     return add(this, () => [fromDirectory('path', path)]);
   }
 
-  /** Adds a file, a directory, or any other URI that `OSSL_STORE` can open. */
+  /**
+   * Adds a file, a directory, or any other URI that `OSSL_STORE` can open.
+   *
+   * @throws as `X509Store.loadStore` does.
+   */
   loadVerifyStore(uri: Location): this {
     contextInternals.of(this).trust.addUri(uri);
     return this;
   }
 
-  /** Both {@link setDefaultVerifyFile} and {@link setDefaultVerifyDir}. */
+  /**
+   * Both {@link setDefaultVerifyFile} and {@link setDefaultVerifyDir}.
+   *
+   * @throws as `X509Store.loadFile` does, if the file cannot be read.
+   */
   setDefaultVerifyPaths(): this {
     return add(this, () => [...fromDefaultFile(), ...fromDefaultDirectories()]);
   }
 
-  /** Adds `SSL_CERT_FILE`, or else OpenSSL's default file. A missing one is no error. */
+  /**
+   * Adds `SSL_CERT_FILE`, or else OpenSSL's default file. A missing one is no error.
+   *
+   * @throws as `X509Store.loadFile` does, if the file cannot be read.
+   */
   setDefaultVerifyFile(): this {
     return add(this, fromDefaultFile);
   }
@@ -244,6 +278,7 @@ export class SslContext {
    * Sets the `SSL_VERIFY_*` mode and replaces the callback; without one, the store's runs. Unset, a
    * client verifies and a server does not ask for a certificate.
    *
+   * @throws `ERR_INVALID_ARG_VALUE` for an unknown flag, or another flag without `SSL_VERIFY_PEER`.
    * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_set_verify/ SSL_CTX_set_verify}
    */
   setVerify(mode: number, callback: VerifyCallback | null = null): this {
@@ -253,7 +288,7 @@ export class SslContext {
     }));
   }
 
-  /** Null until {@link setVerify} is called, since the default depends on the role. */
+  /** The mode. Null until {@link setVerify} is called, since the default depends on the role. */
   get verifyMode(): number | null {
     return contextInternals.of(this).settings.mode;
   }
@@ -272,7 +307,7 @@ export class SslContext {
     return this;
   }
 
-  /** -1 if unset. */
+  /** The limit of {@link setVerifyDepth}, or -1 if unset. */
   get verifyDepth(): number {
     return contextInternals.of(this).param.depth;
   }
@@ -287,13 +322,14 @@ export class SslContext {
     return change(this, () => ({ certVerify: checkCallback('callback', callback) }));
   }
 
-  /** Null if there is none. */
+  /** What {@link setCertVerifyCallback} set, or null. */
   get certVerifyCallback(): CertVerifyCallback | null {
     return contextInternals.of(this).settings.certVerify;
   }
 
   /**
-   * On a client, asks for a stapled OCSP response and has `callback` judge it, in every mode.
+   * On a client, asks for a stapled OCSP response and has `callback` judge it, in every mode. Unset
+   * or null, none is asked for.
    *
    * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_set_tlsext_status_cb/ SSL_CTX_set_tlsext_status_cb}
    */
@@ -301,12 +337,12 @@ export class SslContext {
     return change(this, () => ({ status: checkCallback('callback', callback) }));
   }
 
-  /** Null if there is none. */
+  /** What {@link setStatusCallback} set, or null. */
   get statusCallback(): StatusCallback | null {
     return contextInternals.of(this).settings.status;
   }
 
-  /** From 0 to 5. Unset, Node's level. */
+  /** The least strength of keys, signatures and ciphers, from 0 to 5. Unset, Node's level. */
   setSecurityLevel(level: number): this {
     return change(this, () => ({
       securityLevel: checkInteger('level', level, 0, MAX_SECURITY_LEVEL),
@@ -328,7 +364,10 @@ export class SslContext {
     }));
   }
 
-  /** The CAs that a server names when it asks for a certificate. It does not trust them for that. */
+  /**
+   * The CAs that a server names when it asks for a certificate. It does not trust them for that.
+   * Unset, it names none.
+   */
   setClientCaList(certs: Certs): this {
     return change(this, () => ({ clientCas: readClientCas(certs, []) }));
   }
@@ -348,6 +387,7 @@ export class SslContext {
 
   /**
    * On a client, chooses the certificate whenever a server asks, in place of the context's own.
+   * Null removes it.
    *
    * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_set_client_cert_cb/ SSL_CTX_set_client_cert_cb}
    */
@@ -355,12 +395,15 @@ export class SslContext {
     return change(this, () => ({ clientCert: checkCallback('callback', callback) }));
   }
 
-  /** Null if there is none. */
+  /** What {@link setClientCertCallback} set, or null. */
   get clientCertCallback(): ClientCertCallback | null {
     return contextInternals.of(this).settings.clientCert;
   }
 
-  /** On a client, offers to answer a request for a certificate after a TLS 1.3 handshake. */
+  /**
+   * On a client, offers to answer a request for a certificate after a TLS 1.3 handshake. Unset, it
+   * does not.
+   */
   setPostHandshakeAuth(enabled: boolean): this {
     return change(this, () => ({ postHandshakeAuth: checkBoolean('enabled', enabled) }));
   }

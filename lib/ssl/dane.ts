@@ -12,11 +12,13 @@ export interface TlsaRecord {
   selector: number;
   /** 0 is the bytes themselves, 1 their SHA-256, and 2 their SHA-512. */
   match: number;
+  /** The certificate association data, as bytes and not as hex. */
   data: ArrayBuffer | Uint8Array;
 }
 
 /** The record that the server's chain matched. */
 export interface TlsaMatch extends TlsaRecord {
+  /** A copy of the record's data. */
   data: Buffer;
   /** The position in the chain of the certificate that matched, or that the record's key signed. */
   depth: number;

@@ -12,13 +12,15 @@ type Ssl = Forward['Ssl'];
 export interface Identity {
   /** PEM, or a key object. */
   key: string | Buffer | KeyObject;
+  /** The key's certificate first. */
   cert: Certs;
-  /** For an encrypted key. */
+  /** Unset, the key must not be encrypted. */
   passphrase?: string;
 }
 
 /** A private key and its certificates in one PKCS #12 file. */
 export interface PfxIdentity {
+  /** As `tls.createSecureContext` takes it. */
   pfx: NonNullable<tls.SecureContextOptions['pfx']>;
   /** Unset, the empty one. */
   passphrase?: string;

@@ -7,9 +7,11 @@ import { native } from '../base/native.js';
 import type { PostHandshakeRequest } from './connection-state.js';
 import type { Connection } from './connection.js';
 
+/** The options of `Ssl.verifyClientPostHandshake`. The connection outlives either limit. */
 export interface PostHandshakeOptions {
   /** How long to wait for the answer, in milliseconds. Unset, 30 seconds. */
   timeout?: number;
+  /** Ends the wait. Unset, only the timeout does. */
   signal?: AbortSignal;
 }
 

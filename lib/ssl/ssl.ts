@@ -66,7 +66,8 @@ function changeDane<Self extends Ssl>(self: Self, change: (dane: Dane) => Partia
 }
 
 /**
- * One connection. Its results stay readable after it closes; its setters then throw.
+ * One connection, as `sslOf`, `setup` and `StoreContext.ssl` give it. Its results stay readable
+ * after it closes; its setters then throw `ERR_SOCKET_CLOSED`.
  *
  * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_set_verify/ SSL}
  */
@@ -78,11 +79,12 @@ export class Ssl {
     throw internals.illegalConstructor();
   }
 
-  /** On a server, the one that `selectContext` chose. */
+  /** Its context. On a server, the one that `selectContext` chose. */
   get context(): SslContext {
     return internals.of(this).context.owner;
   }
 
+  /** Whether this end is the server. */
   get isServer(): boolean {
     return internals.of(this).isServer;
   }
@@ -106,7 +108,12 @@ export class Ssl {
     return this;
   }
 
-  /** As in C, the callback stays as it is unless a function is given. */
+  /**
+   * As `SslContext.setVerify`, for this connection. As in C, the callback stays as it is unless a
+   * function is given.
+   *
+   * @throws `ERR_INVALID_ARG_VALUE` for an unknown flag, or another flag without `SSL_VERIFY_PEER`.
+   */
   setVerify(mode: number, callback: VerifyCallback | null = null): this {
     const connection = internals.of(this);
     const verify = checkCallback('callback', callback);
@@ -130,12 +137,12 @@ export class Ssl {
     return this;
   }
 
-  /** -1 if unset. */
+  /** The limit that is set here or on the context, or -1 if unset. */
   get verifyDepth(): number {
     return internals.of(this).param.depth;
   }
 
-  /** From 0 to 5. Unset, the context's level. */
+  /** The security level of this connection, from 0 to 5. Unset, the context's. */
   setSecurityLevel(level: number): this {
     const connection = internals.of(this);
     connection.change({ securityLevel: checkInteger('level', level, 0, MAX_SECURITY_LEVEL) });
@@ -152,7 +159,8 @@ export class Ssl {
   }
 
   /**
-   * The host name or IP address that the peer's certificate must have.
+   * The host name or IP address that the peer's certificate must have. Unset, a client checks the
+   * name that it connects to, and a server checks none.
    *
    * @see {@link https://docs.openssl.org/3.0/man3/SSL_set1_host/ SSL_set1_host}
    */
@@ -192,20 +200,29 @@ export class Ssl {
   /**
    * Adds a record. Once there is one, a chain that matches none fails with `X509_V_ERR_DANE_NO_MATCH`.
    *
-   * @throws An `OpenSslError` for a record that OpenSSL cannot use, which is then not added.
+   * @throws `OpenSslError` for a record that OpenSSL cannot use, which is then not added;
+   * `ERR_INVALID_STATE` before {@link daneEnable}, and after `setup`.
    */
   daneTlsaAdd(record: TlsaRecord): this {
     return changeDane(this, ({ records }) => ({ records: [...records, checkTlsaRecord(record)] }));
   }
 
-  /** Adds `DANE_FLAG_*` flags. Unset, there are none, and the name is checked under every usage. */
+  /**
+   * Adds `DANE_FLAG_*` flags. Unset, there are none, and the name is checked under every usage.
+   *
+   * @throws `ERR_INVALID_STATE` before {@link daneEnable}, and after `setup`.
+   */
   daneSetFlags(flags: number): this {
     return changeDane(this, (dane) => ({
       flags: dane.flags | checkFlags('flags', flags, DANE_FLAGS, 'DANE_FLAG_*'),
     }));
   }
 
-  /** Removes `DANE_FLAG_*` flags. */
+  /**
+   * Removes `DANE_FLAG_*` flags.
+   *
+   * @throws `ERR_INVALID_STATE` before {@link daneEnable}, and after `setup`.
+   */
   daneClearFlags(flags: number): this {
     return changeDane(this, (dane) => ({
       flags: dane.flags & ~checkFlags('flags', flags, DANE_FLAGS, 'DANE_FLAG_*'),
@@ -220,7 +237,12 @@ export class Ssl {
     return native.daneMatch(internals.of(this).handle);
   }
 
-  /** On a client, in `setup`: offers to answer a request for a certificate after the handshake. */
+  /**
+   * On a client, in `setup`: offers to answer a request for a certificate after the handshake.
+   * Unset, the context decides.
+   *
+   * @throws `ERR_INVALID_STATE` once the handshake has started.
+   */
   setPostHandshakeAuth(enabled: boolean): this {
     const connection = internals.of(this);
     const postHandshakeAuth = checkBoolean('enabled', enabled);
@@ -239,12 +261,18 @@ export class Ssl {
     return native.connectionVerifyResult(internals.of(this).handle);
   }
 
-  /** On a server, null until the client has proved that it holds the key. See `verifyResult`. */
+  /**
+   * The peer's certificate, or null if it has none. On a server, null until the client has proved
+   * that it holds the key. It is to be trusted only if `verifyResult` is OK.
+   */
   get peerCertificate(): X509Certificate | null {
     return toCertificateOrNull(native.connectionPeer(internals.of(this).handle));
   }
 
-  /** From the peer up. It is empty after a resumption, and unproven unless `verifyResult` is OK. */
+  /**
+   * The chain from the peer up. It is empty after a resumption, and unproven unless `verifyResult`
+   * is OK.
+   */
   get verifiedChain(): X509Certificate[] {
     return native.connectionChain(internals.of(this).handle).map(toCertificate);
   }
@@ -258,7 +286,11 @@ export class Ssl {
     return hasStarted && !isClosed ? native.connectionSentChain(handle).map(toCertificate) : [];
   }
 
-  /** The CAs that the server names in its request for a certificate, in RFC 2253 form. Until close. */
+  /**
+   * The CAs that the server names in its request for a certificate, in RFC 2253 form.
+   *
+   * @throws `ERR_SOCKET_CLOSED` after close.
+   */
   get clientCaList(): string[] {
     const connection = internals.of(this);
     connection.checkOpen();
@@ -282,6 +314,8 @@ export class Ssl {
    * From inside a callback: suspends the handshake, and verifies afresh once `until` fulfils. What
    * the callback then returns makes no difference. A rejection fails the handshake.
    *
+   * @throws `ERR_CANNOT_SUSPEND` unless {@link canRetryVerify}, and `ERR_INVALID_STATE` outside a
+   * callback.
    * @see {@link https://docs.openssl.org/3.0/man3/SSL_set_retry_verify/ SSL_set_retry_verify}
    */
   retryVerify(until: PromiseLike<unknown>): void {
@@ -303,6 +337,8 @@ export class Ssl {
    * Asks a TLS 1.3 client for a certificate, and resolves when it has proved that it holds the key,
    * or with null if it declines. A client that is refused loses the connection.
    *
+   * @throws `VerifyError` for a refused client; an `ERR_PHA_*` code if it cannot be asked or does
+   * not answer; `ERR_INVALID_STATE` on a client; `ERR_SOCKET_CLOSED`; `ABORT_ERR`.
    * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_set_verify/ SSL_verify_client_post_handshake}
    */
   async verifyClientPostHandshake(

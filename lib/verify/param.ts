@@ -270,17 +270,17 @@ export class VerifyParam {
     return paramInternals.of(this).purpose;
   }
 
-  /** Null if unset. */
+  /** The time to verify as of. Null if unset. */
   get time(): Date | null {
     return checkTimeOf(fields(this));
   }
 
-  /** -1 if unset. */
+  /** The limit of {@link setDepth}, or -1 if unset. */
   get depth(): number {
     return fields(this).depth;
   }
 
-  /** -1 if unset. */
+  /** The level of {@link setAuthLevel}, or -1 if unset. */
   get authLevel(): number {
     return fields(this).authLevel;
   }
@@ -290,12 +290,12 @@ export class VerifyParam {
     return fields(this).hosts;
   }
 
-  /** Null if unset. */
+  /** The email address to check. Null if unset. */
   get email(): string | null {
     return fields(this).email;
   }
 
-  /** As a socket's `remoteAddress` spells it. Null if unset. */
+  /** The address to check, as a socket's `remoteAddress` spells it. Null if unset. */
   get ip(): string | null {
     const { ip } = fields(this);
     return ip?.includes(':') ? new SocketAddress({ address: ip, family: 'ipv6' }).address : ip;
@@ -306,7 +306,7 @@ export class VerifyParam {
     return fields(this).hostflags;
   }
 
-  /** Null if unset. */
+  /** The label. Null if unset. */
   get name(): string | null {
     fields(this);
     return paramInternals.of(this).name ?? null;
