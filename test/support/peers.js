@@ -17,12 +17,11 @@ export async function freePort() {
   return port;
 }
 
-/** Starts a program for the length of the test. `until(pattern)` waits for matching output. */
-export function start(command, args, options = {}) {
+/** Starts a program that the caller stops. `until(pattern, from)` waits for matching output. */
+export function launch(command, args, options = {}) {
   needProgram(command);
   const env = command === process.execPath ? process.env : peerEnv;
   const child = spawn(command, args, { env, ...options });
-  onTestFinished(() => child.kill());
   let output = '';
   let check = () => {};
   let hasEnded = false;
@@ -37,16 +36,23 @@ export function start(command, args, options = {}) {
     hasEnded = true;
     check();
   });
-  const until = (pattern) =>
+  const until = (pattern, from = 0) =>
     new Promise((resolve, reject) => {
       check = () => {
-        const match = pattern.exec(output);
+        const match = pattern.exec(output.slice(from));
         if (match) resolve(match);
         else if (hasEnded) reject(new Error(`${command} ended without ${pattern}:\n${output}`));
       };
       check();
     });
   return { child, until, output: () => output };
+}
+
+/** As `launch`, for the length of the test. */
+export function start(command, args, options) {
+  const program = launch(command, args, options);
+  onTestFinished(() => program.child.kill());
+  return program;
 }
 
 /** The options with which `s_server` and `s_client` present `cert`, followed by `chain`. */
