@@ -1,42 +1,58 @@
-import http from 'node:http';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { createAxios } from '../../examples/integrations/axios-client.js';
-import { HOST, listen, rejection, VERSIONS } from '../support/tls.js';
-import { origin, plainOrigin } from './support/origin.js';
-import { bannedServer, clientContext, expectBanned, goodServer } from './support/parties.js';
+import http2 from 'node:http2';
+import axios from 'axios';
+import { Agent } from 'openssl-verify';
+import { expect, test } from 'vitest';
+import { createAxios } from '../../examples/integrations/axios-client.ts';
+import { rejection } from '../support/tls.js';
+import { testHttpClient } from './support/http-clients.js';
+import { origin } from './support/origin.js';
+import {
+  bannedServer,
+  clientContext,
+  expectBanned,
+  expectLeftToNode,
+  goodServer,
+  watchedContext,
+} from './support/parties.js';
 
-describe.each(VERSIONS)('over %s', (version) => {
-  test('gets from one server, and sends nothing to one that the callback refuses', async () => {
-    const axios = createAxios(clientContext());
-    const good = await origin(goodServer, version);
-    expect((await axios.get(good.url)).data).toBe('hello');
-
-    const banned = await origin(bannedServer, version);
-    expectBanned((await rejection(axios.post(banned.url, 'secret'))).cause);
-    await banned.failure();
-    expect(banned.requests).toEqual([]);
-  });
+testHttpClient({
+  create(context) {
+    const client = createAxios(context);
+    return async (url) => (await client.get(url)).data;
+  },
+  causeOf: (error) => error.cause,
+  // In a tunnel axios would send an address as the server name, which newer versions of Node refuse.
+  host: 'localhost',
 });
 
-test('verifies the server that a redirect leads to', async () => {
-  const [good, banned] = [await origin(goodServer), await origin(bannedServer)];
-  const error = await rejection(createAxios(clientContext()).get(`${good.url}?to=${banned.url}`));
-  expectBanned(error.cause);
+const http2Origin = (cert) => origin(cert, 'TLSv1.3', http2.createSecureServer);
+
+test('verifies over HTTP/2 through http2Options', async () => {
+  const client = createAxios(clientContext());
+  const [good, banned] = [await http2Origin(goodServer), await http2Origin(bannedServer)];
+  expect((await client.get(good.url, { httpVersion: 2 })).data).toBe('hello');
+  expectBanned((await rejection(client.get(banned.url, { httpVersion: 2 }))).cause.cause);
   expect(banned.requests).toEqual([]);
 });
 
-test('follows no redirect to http:', async () => {
-  const [secure, plain] = [await origin(goodServer), await plainOrigin()];
-  const request = createAxios(clientContext()).get(`${secure.url}?to=${plain.url}`);
-  await expect(request).rejects.toThrow('Refused a redirect to http:');
-  expect(plain.requests).toEqual([]);
+test('gives no context an HTTP/2 session that another verified', async () => {
+  const { url } = await http2Origin(goodServer);
+  await createAxios(clientContext()).get(url, { httpVersion: 2 });
+  const untrusting = createAxios(clientContext({ ca: undefined }));
+  const error = await rejection(untrusting.get(url, { httpVersion: 2 }));
+  expect(error.cause.cause.code).toBe('UNABLE_TO_GET_ISSUER_CERT_LOCALLY');
 });
 
-test('keeps to the agent when the environment names a proxy', async () => {
-  const proxy = http.createServer().on('connect', (request, socket) => socket.destroy());
-  onTestFinished(() => vi.unstubAllEnvs());
-  vi.stubEnv('https_proxy', `http://${HOST}:${await listen(proxy)}`);
-  for (const name of ['no_proxy', 'NO_PROXY']) vi.stubEnv(name, undefined);
-  const { url } = await origin(bannedServer);
-  expectBanned((await rejection(createAxios(clientContext()).get(url))).cause);
+test('loses the context over HTTP/2 if it has only the agent', async () => {
+  const { context, calls } = watchedContext();
+  const { url } = await http2Origin(goodServer);
+  const request = axios.get(url, { httpsAgent: new Agent({ context }), httpVersion: 2 });
+  expectLeftToNode((await rejection(request)).cause.cause, calls);
+});
+
+test('loses the context with the fetch adapter', async () => {
+  const { context, calls } = watchedContext();
+  const { url } = await origin(goodServer);
+  const error = await rejection(createAxios(context).get(url, { adapter: 'fetch' }));
+  expectLeftToNode(error.cause, calls);
 });

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { createServer } from '../../examples/integrations/express-server.js';
+import { createServer } from '../../examples/integrations/express-server.ts';
 import { get, listen, VERSIONS } from '../support/tls.js';
 import { expectTurnedAway } from './support/outcomes.js';
 import { alice, bannedClient, presenting, serverContext } from './support/parties.js';

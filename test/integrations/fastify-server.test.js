@@ -1,7 +1,7 @@
 import dns from 'node:dns';
 import Fastify from 'fastify';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { createApp } from '../../examples/integrations/fastify-server.js';
+import { createApp } from '../../examples/integrations/fastify-server.ts';
 import { get, HOST, VERSIONS } from '../support/tls.js';
 import { expectTurnedAway } from './support/outcomes.js';
 import { alice, bannedClient, presenting, serverContext } from './support/parties.js';

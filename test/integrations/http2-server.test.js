@@ -3,7 +3,7 @@ import http2 from 'node:http2';
 import { json } from 'node:stream/consumers';
 import { sslOf } from 'openssl-verify';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { createServer } from '../../examples/integrations/http2-server.js';
+import { createServer } from '../../examples/integrations/http2-server.ts';
 import { get, HOST, listen, VERSIONS } from '../support/tls.js';
 import { expectTurnedAway } from './support/outcomes.js';
 import { alice, bannedClient, presenting, serverContext } from './support/parties.js';

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { describe, expect, test } from 'vitest';
 import { WebSocketServer } from 'ws';
-import { openWebSocket } from '../../examples/integrations/ws-client.js';
+import { openWebSocket } from '../../examples/integrations/ws-client.ts';
 import { HOST, rejection, VERSIONS } from '../support/tls.js';
-import { origin } from './support/origin.js';
+import { origin, plainOrigin } from './support/origin.js';
 import { bannedServer, clientContext, expectBanned, goodServer } from './support/parties.js';
 
 async function echoServer(cert, version) {
@@ -28,4 +28,13 @@ describe.each(VERSIONS)('over %s', (version) => {
     await banned.failure();
     expect(banned.clients.size).toBe(0);
   });
+});
+
+test('speaks plain text to a ws: URL, whatever the options', async () => {
+  const { server, port } = await plainOrigin();
+  new WebSocketServer({ server });
+  const webSocket = openWebSocket(clientContext(), `ws://${HOST}:${port}`);
+  const [response] = await once(webSocket, 'upgrade');
+  expect(response.socket.encrypted).toBeUndefined();
+  webSocket.terminate();
 });

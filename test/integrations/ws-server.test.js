@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { describe, expect, test } from 'vitest';
 import { WebSocket } from 'ws';
-import { createServer } from '../../examples/integrations/ws-server.js';
+import { createServer } from '../../examples/integrations/ws-server.ts';
 import { HOST, listen, VERSIONS } from '../support/tls.js';
 import { expectTurnedAway } from './support/outcomes.js';
 import { alice, bannedClient, presenting, serverContext } from './support/parties.js';

@@ -1,17 +1,16 @@
 // An nginx of our own, on loopback, that demands a client certificate.
 import { readFileSync } from 'node:fs';
+import path from 'node:path';
 import { freePort } from '../../support/peers.js';
-import { directory } from '../../support/system.js';
 import { HOST } from '../../support/tls.js';
-import { startDaemon } from './daemon.js';
-import { root } from './parties.js';
+import { Home, shared, tlsFiles } from './daemon.js';
 
 // Not on the PATH of an ordinary user.
 export const NGINX = '/usr/sbin/nginx';
 
 const TEMPORARY = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
 
-const configuration = (port, version) => `
+const configuration = (port) => `
   daemon off;
   master_process off;
   pid nginx.pid;
@@ -22,7 +21,7 @@ const configuration = (port, version) => `
     ${TEMPORARY.map((kind) => `${kind}_temp_path ${kind};`).join('\n')}
     server {
       listen ${HOST}:${port} ssl;
-      ssl_protocols ${version};
+      ssl_protocols TLSv1.2 TLSv1.3;
       ssl_certificate cert.pem;
       ssl_certificate_key key.pem;
       ssl_client_certificate ca.pem;
@@ -35,17 +34,12 @@ const configuration = (port, version) => `
 `;
 
 /** Answers each request with the protocol and the client's subject. */
-export async function nginx(cert, version) {
+export const nginx = shared(async (cert) => {
   const port = await freePort();
-  const at = directory({
-    'nginx.conf': configuration(port, version),
-    'cert.pem': cert.chain,
-    'key.pem': cert.key,
-    'ca.pem': root.pem,
-  });
-  const program = startDaemon(NGINX, ['-e', 'stderr', '-p', at(), '-c', at('nginx.conf')]);
+  const home = new Home({ 'nginx.conf': configuration(port), ...tlsFiles(cert) });
+  const flags = ['-e', 'stderr', '-p', home.path, '-c', 'nginx.conf'];
   // It logs its version once it listens.
-  await program.until(/\[notice\].* nginx\/\d/);
-  const accessLog = () => readFileSync(at('access.log'), 'utf8');
-  return { ...program, url: `https://${HOST}:${port}/`, accessLog };
-}
+  const program = await home.start(NGINX, flags, /\[notice\].* nginx\/\d/);
+  const accessLog = () => readFileSync(path.join(home.path, 'access.log'), 'utf8');
+  return { ...program, port, accessLog };
+});

@@ -1,8 +1,8 @@
 import https from 'node:https';
 import Fastify from 'fastify';
-import { attach, sslOf } from 'openssl-verify';
+import { attach, type SslContext, sslOf } from 'openssl-verify';
 
-export function createApp(context) {
+export function createApp(context: SslContext) {
   const app = Fastify({
     serverFactory: (handler) => attach(https.createServer(handler), { context }),
   });

@@ -1,8 +1,8 @@
 import https from 'node:https';
-import { attach, sslOf } from 'openssl-verify';
+import { attach, type SslContext, sslOf } from 'openssl-verify';
 import { WebSocketServer } from 'ws';
 
-export function createServer(context) {
+export function createServer(context: SslContext) {
   const server = attach(https.createServer(), { context });
   new WebSocketServer({ server }).on('connection', (webSocket, request) => {
     webSocket.on('error', console.error);

@@ -1,8 +1,8 @@
 import https from 'node:https';
 import express from 'express';
-import { attach, sslOf } from 'openssl-verify';
+import { attach, type SslContext, sslOf } from 'openssl-verify';
 
-export function createServer(context) {
+export function createServer(context: SslContext) {
   const app = express();
   app.get('/', (request, response) => {
     response.json({ client: sslOf(request.socket).peerCertificate?.subject });
