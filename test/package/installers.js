@@ -1,0 +1,45 @@
+import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import path from 'node:path';
+import { test } from 'node:test';
+import { pathToFileURL } from 'node:url';
+import { binOf, root } from '../../scripts/tools.js';
+import { examplesIn, runExample } from '../support/examples.js';
+import { Project, tarball } from './project.js';
+
+const WARNING = /warn|script|approve/i;
+
+async function assertWorks(project) {
+  const [example] = examplesIn(path.join(root, 'README.md'));
+  const { code, stdout, stderr } = await runExample(example.source, project.directory);
+  assert.deepEqual({ code, stdout, stderr }, { code: 0, stdout: example.prints, stderr: '' });
+  const sameModule = `import('openssl-verify').then(({ SslContext }) =>
+    console.log(new (require('openssl-verify').SslContext)() instanceof SslContext))`;
+  assert.equal(project.node('--eval', sameModule), 'true\n');
+}
+
+test('npm installs the tarball with no script and no warning', async () => {
+  const project = new Project();
+  assert.doesNotMatch(project.npmInstall(tarball()), WARNING);
+  assert.doesNotMatch(readFileSync(project.at('package-lock.json'), 'utf8'), /hasInstallScript/);
+  await assertWorks(project);
+});
+
+test('pnpm installs the tarball with no script and no warning', async () => {
+  const project = new Project();
+  const settings = [
+    `--store-dir=${project.at('store')}`,
+    `--config.cache-dir=${project.at('cache')}`,
+    '--config.update-notifier=false',
+    // Fails the install if a package has a script that pnpm holds back.
+    '--config.strict-dep-builds=true',
+  ];
+  assert.doesNotMatch(project.node(binOf('pnpm'), 'add', ...settings, tarball()), WARNING);
+  await assertWorks(project);
+});
+
+test('npm builds it from a git URL', async () => {
+  const project = new Project();
+  project.npmInstall(`git+${pathToFileURL(root).href}`);
+  await assertWorks(project);
+});
