@@ -1,7 +1,7 @@
 #include "x509/crl.h"
 
 #include "napi/pool_task.h"
-#include "x509/large_crl.h"
+#include "x509/prepared_crl.h"
 
 namespace openssl_verify {
 namespace {
@@ -14,7 +14,7 @@ constexpr int64_t kParsedGrowth = 8;
 
 // In this order, so that the last reference to a large CRL is the one that frees in the background.
 struct HeldCrl {
-  LargeCrl::Shared large;
+  PreparedCrl::Shared prepared;
   CrlPtr crl;
 };
 
@@ -34,16 +34,16 @@ Napi::Value WrapHeld(Napi::Env env, HeldCrl crl, int64_t weight) {
 }
 
 HeldCrl Hold(X509_CRL* crl) {
-  LargeCrl::Shared large = LargeCrl::Find(crl);
-  CrlPtr shared = Share(large != nullptr ? large->crl() : crl);
-  return {std::move(large), std::move(shared)};
+  PreparedCrl::Shared prepared = PreparedCrl::Find(crl);
+  CrlPtr shared = Share(prepared != nullptr ? prepared->crl() : crl);
+  return {std::move(prepared), std::move(shared)};
 }
 
 HeldCrl Parse(Bytes der) {
   CrlPtr crl(Checked(d2i_X509_CRL(nullptr, &der.data, der.size), "d2i_X509_CRL"));
   SortEntries(crl.get());
-  LargeCrl::Shared large = LargeCrl::Of(crl.get());
-  return {std::move(large), std::move(crl)};
+  PreparedCrl::Shared prepared = PreparedCrl::Of(crl.get());
+  return {std::move(prepared), std::move(crl)};
 }
 
 Napi::Value CrlParse(Napi::Env env, Bytes der) {

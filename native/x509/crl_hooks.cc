@@ -3,7 +3,7 @@
 #include "x509/delta_guard.h"
 #include "x509/hook_steps.h"
 #include "x509/hooks.h"
-#include "x509/large_crl.h"
+#include "x509/prepared_crl.h"
 #include "x509/store_contents.h"
 
 namespace openssl_verify {
@@ -38,18 +38,18 @@ int CheckRevocation(X509_STORE_CTX* ctx) noexcept {
 class OutlineCheck : Pinned {
  public:
   static int Run(X509_STORE_CTX* ctx, X509_CRL* crl) noexcept {
-    const LargeCrl::Shared large = LargeCrl::Find(crl);
+    const PreparedCrl::Shared prepared = PreparedCrl::Find(crl);
     X509* issuer = X509_STORE_CTX_get0_current_issuer(ctx);
     const X509_STORE_CTX_verify_cb callback = X509_STORE_CTX_get_verify_cb(ctx);
-    if (large == nullptr || large->outline() == nullptr || issuer == nullptr ||
-        (callback != OnVerify && callback != Filter) || !large->IsSignedBy(issuer)) {
+    if (prepared == nullptr || prepared->outline() == nullptr || issuer == nullptr ||
+        (callback != OnVerify && callback != Filter) || !prepared->IsSignedBy(issuer)) {
       return Builtin().check_crl(ctx, crl);
     }
     const ErrorMark mark;
     OutlineCheck check(ctx);
     OutlineCheck* outer = std::exchange(innermost, &check);
     X509_STORE_CTX_set_verify_cb(ctx, Filter);
-    const int result = Builtin().check_crl(ctx, large->outline());
+    const int result = Builtin().check_crl(ctx, prepared->outline());
     X509_STORE_CTX_set_verify_cb(ctx, callback);
     innermost = outer;
     return result;

@@ -111,12 +111,15 @@ CertStack CertsAmong(const std::vector<X509_OBJECT*>& objects) {
   return certs;
 }
 
-std::map<const X509_CRL*, LargeCrl::Shared> LargeAmong(const std::vector<X509_OBJECT*>& objects) {
-  std::map<const X509_CRL*, LargeCrl::Shared> shares;
+std::map<const X509_CRL*, PreparedCrl::Shared> PreparedAmong(
+    const std::vector<X509_OBJECT*>& objects) {
+  std::map<const X509_CRL*, PreparedCrl::Shared> shares;
   for (const X509_OBJECT* object : objects) {
     const X509_CRL* crl = X509_OBJECT_get0_X509_CRL(object);
     if (crl == nullptr) continue;
-    if (LargeCrl::Shared large = LargeCrl::Find(crl)) shares.emplace(crl, std::move(large));
+    if (PreparedCrl::Shared prepared = PreparedCrl::Find(crl)) {
+      shares.emplace(crl, std::move(prepared));
+    }
   }
   return shares;
 }
@@ -131,7 +134,8 @@ void StoreContents::AttachTo(X509_STORE* store) {
 }
 
 StoreContents& StoreContents::Of(const X509_STORE* store) {
-  void* contents = Checked(X509_STORE_get_ex_data(store, ContentsIndex()), "X509_STORE_get_ex_data");
+  void* contents =
+      Checked(X509_STORE_get_ex_data(store, ContentsIndex()), "X509_STORE_get_ex_data");
   return *static_cast<StoreContents*>(contents);
 }
 
@@ -170,7 +174,7 @@ CertStack StoreContents::Put(int source, const STACK_OF(X509)* certs,
     added.push_back(std::move(object));
   }
   CertStack still_trusted = CertsAmong(staying);
-  auto large_crls = LargeAmong(objects);
+  auto prepared_crls = PreparedAmong(objects);
 
   list.Write(objects);
   for (StoreObjectPtr& object : added) std::ignore = object.release();
@@ -179,7 +183,7 @@ CertStack StoreContents::Put(int source, const STACK_OF(X509)* certs,
     X509_OBJECT_free(object);
   }
   sources_.merge(sources);
-  large_crls_.swap(large_crls);
+  prepared_crls_.swap(prepared_crls);
   return still_trusted;
 }
 
@@ -187,9 +191,10 @@ void StoreContents::Adopt(const STACK_OF(X509_CRL)* crls) {
   const std::lock_guard lock(mutex_);
   for (int index = 0; index < sk_X509_CRL_num(crls); index++) {
     X509_CRL* crl = sk_X509_CRL_value(crls, index);
-    if (large_crls_.count(crl) != 0) continue;
+    if (prepared_crls_.count(crl) != 0) continue;
     SortEntries(crl);
-    if (LargeCrl::Shared large = LargeCrl::Of(crl)) large_crls_.emplace(crl, std::move(large));
+    if (PreparedCrl::Shared prepared = PreparedCrl::Of(crl))
+      prepared_crls_.emplace(crl, std::move(prepared));
   }
 }
 

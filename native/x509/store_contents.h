@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "napi/owners.h"
-#include "x509/large_crl.h"
+#include "x509/prepared_crl.h"
 
 namespace openssl_verify {
 
@@ -38,7 +38,7 @@ class StoreContents : Pinned {
   // Guards the members below, and is taken before the store's own lock.
   std::mutex mutex_;
   std::map<const X509_OBJECT*, int> sources_;
-  std::map<const X509_CRL*, LargeCrl::Shared> large_crls_;
+  std::map<const X509_CRL*, PreparedCrl::Shared> prepared_crls_;
 };
 
 }  // namespace openssl_verify

@@ -17,17 +17,17 @@ struct CrlEncoding {
 
 // An X509_CRL has no ex_data, so a table leads from it to this. Each handle and store that has the
 // CRL holds a share; a CRL that outlives them all is merely slow again. Any thread may use it.
-class LargeCrl : Pinned {
+class PreparedCrl : Pinned {
  public:
-  using Shared = std::shared_ptr<LargeCrl>;
+  using Shared = std::shared_ptr<PreparedCrl>;
 
   // Null for a small CRL. The first call reads all of a large one.
   static Shared Of(X509_CRL* crl);
   // By the CRL or its outline. Null if nobody holds a share.
   static Shared Find(const X509_CRL* crl) noexcept;
 
-  explicit LargeCrl(X509_CRL* crl);
-  ~LargeCrl();
+  explicit PreparedCrl(X509_CRL* crl);
+  ~PreparedCrl();
 
   [[nodiscard]] X509_CRL* crl() const { return crl_.get(); }
   // Null if the CRL is so odd that OpenSSL should see it whole.

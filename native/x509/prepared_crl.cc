@@ -1,4 +1,4 @@
-#include "x509/large_crl.h"
+#include "x509/prepared_crl.h"
 
 #include <map>
 #include <string_view>
@@ -15,7 +15,7 @@ constexpr int kManyEntries = 1000;
 
 struct Table {
   std::mutex mutex;
-  std::map<const X509_CRL*, std::weak_ptr<LargeCrl>> entries;
+  std::map<const X509_CRL*, std::weak_ptr<PreparedCrl>> entries;
 };
 
 // Never destroyed: other threads may still verify while the process exits.
@@ -66,8 +66,9 @@ class Encoded {
 
   [[nodiscard]] CrlEncoding Describe() const {
     CrlEncoding encoding{size_};
-    Check(EVP_Digest(der_.get(), size_, encoding.sha256.data(), nullptr, EVP_sha256(), nullptr) == 1,
-          "EVP_Digest");
+    Check(
+        EVP_Digest(der_.get(), size_, encoding.sha256.data(), nullptr, EVP_sha256(), nullptr) == 1,
+        "EVP_Digest");
     return encoding;
   }
 
@@ -92,22 +93,23 @@ const EVP_MD* CommonDigest(int nid) {
 }
 
 bool HaveSameKey(const X509* one, const X509* other) {
-  return one == other || X509_PUBKEY_eq(X509_get_X509_PUBKEY(one), X509_get_X509_PUBKEY(other)) == 1;
+  return one == other ||
+         X509_PUBKEY_eq(X509_get_X509_PUBKEY(one), X509_get_X509_PUBKEY(other)) == 1;
 }
 
 }  // namespace
 
-LargeCrl::Shared LargeCrl::Find(const X509_CRL* crl) noexcept {
+PreparedCrl::Shared PreparedCrl::Find(const X509_CRL* crl) noexcept {
   Table& table = TheTable();
   const std::lock_guard lock(table.mutex);
   const auto found = table.entries.find(crl);
   return found == table.entries.end() ? nullptr : found->second.lock();
 }
 
-LargeCrl::Shared LargeCrl::Of(X509_CRL* crl) {
+PreparedCrl::Shared PreparedCrl::Of(X509_CRL* crl) {
   if (Shared known = Find(crl)) return known;
   if (sk_X509_REVOKED_num(X509_CRL_get_REVOKED(crl)) < kManyEntries) return nullptr;
-  Shared made = std::make_shared<LargeCrl>(crl);
+  Shared made = std::make_shared<PreparedCrl>(crl);
   Table& table = TheTable();
   const std::lock_guard lock(table.mutex);
   if (Shared earlier = table.entries[crl].lock()) return earlier;
@@ -116,7 +118,7 @@ LargeCrl::Shared LargeCrl::Of(X509_CRL* crl) {
   return made;
 }
 
-LargeCrl::LargeCrl(X509_CRL* crl) : crl_(Checked(Share(crl), "X509_CRL_up_ref")) {
+PreparedCrl::PreparedCrl(X509_CRL* crl) : crl_(Checked(Share(crl), "X509_CRL_up_ref")) {
   const ErrorMark mark;
   const Encoded encoded(crl);
   encoding_ = encoded.Describe();
@@ -147,7 +149,7 @@ LargeCrl::LargeCrl(X509_CRL* crl) : crl_(Checked(Share(crl), "X509_CRL_up_ref"))
   }
 }
 
-LargeCrl::~LargeCrl() {
+PreparedCrl::~PreparedCrl() {
   {
     Table& table = TheTable();
     const std::lock_guard lock(table.mutex);
@@ -159,7 +161,7 @@ LargeCrl::~LargeCrl() {
   FreeInBackground(std::move(crl_));
 }
 
-bool LargeCrl::MatchesDigest(EVP_PKEY* key) const {
+bool PreparedCrl::MatchesDigest(EVP_PKEY* key) const {
   if (digest_type_ == nullptr || EVP_PKEY_is_a(key, key_type_) != 1) return false;
   const Owner<EVP_PKEY_CTX, EVP_PKEY_CTX_free> ctx(EVP_PKEY_CTX_new(key, nullptr));
   return ctx != nullptr && EVP_PKEY_verify_init(ctx.get()) == 1 &&
@@ -168,7 +170,7 @@ bool LargeCrl::MatchesDigest(EVP_PKEY* key) const {
                          signed_digest_.size()) == 1;
 }
 
-bool LargeCrl::IsSignedBy(X509* issuer) {
+bool PreparedCrl::IsSignedBy(X509* issuer) {
   const ErrorMark mark;
   EVP_PKEY* key = X509_get0_pubkey(issuer);
   if (key == nullptr) return false;
@@ -183,12 +185,13 @@ bool LargeCrl::IsSignedBy(X509* issuer) {
 }
 
 CrlEncoding EncodingOf(const X509_CRL* crl) {
-  const LargeCrl::Shared large = LargeCrl::Find(crl);
-  return large != nullptr ? large->encoding() : Encoded(crl).Describe();
+  const PreparedCrl::Shared prepared = PreparedCrl::Find(crl);
+  return prepared != nullptr ? prepared->encoding() : Encoded(crl).Describe();
 }
 
 bool IsSignedBy(X509_CRL* crl, X509* issuer) {
-  if (const LargeCrl::Shared large = LargeCrl::Find(crl)) return large->IsSignedBy(issuer);
+  if (const PreparedCrl::Shared prepared = PreparedCrl::Find(crl))
+    return prepared->IsSignedBy(issuer);
   EVP_PKEY* key = X509_get0_pubkey(issuer);
   return key != nullptr && X509_CRL_verify(crl, key) > 0;
 }
