@@ -39,22 +39,25 @@ HeldCrl Hold(X509_CRL* crl) {
   return {std::move(prepared), std::move(shared)};
 }
 
-HeldCrl Parse(Bytes der) {
+HeldCrl Parse(Bytes der, PreparedCrl::Shared (*prepare)(X509_CRL*)) {
   CrlPtr crl(Checked(d2i_X509_CRL(nullptr, &der.data, der.size), "d2i_X509_CRL"));
   SortEntries(crl.get());
-  PreparedCrl::Shared prepared = PreparedCrl::Of(crl.get());
+  PreparedCrl::Shared prepared = prepare(crl.get());
   return {std::move(prepared), std::move(crl)};
 }
 
 Napi::Value CrlParse(Napi::Env env, Bytes der) {
-  return WrapHeld(env, Parse(der), der.size * kParsedGrowth);
+  return WrapHeld(env, Parse(der, PreparedCrl::IfLarge), der.size * kParsedGrowth);
 }
 
+// On the pool the work holds nobody up, and it saves each verification a signature check.
 Napi::Value CrlParseAsync(Napi::Env env, Napi::Value buffer) {
   const auto der = From<Bytes>(buffer);
   return RunOnPool(
       env, "openssl-verify:readCrl",
-      [der, kept = Napi::Persistent(buffer.As<Napi::Object>())] { return Parse(der); },
+      [der, kept = Napi::Persistent(buffer.As<Napi::Object>())] {
+        return Parse(der, PreparedCrl::Of);
+      },
       [der](Napi::Env in, HeldCrl crl) {
         return WrapHeld(in, std::move(crl), der.size * kParsedGrowth);
       });

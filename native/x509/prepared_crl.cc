@@ -13,6 +13,10 @@ namespace {
 // With fewer, hashing the CRL costs less than the arithmetic of its signature.
 constexpr int kManyEntries = 1000;
 
+bool IsLarge(X509_CRL* crl) {
+  return sk_X509_REVOKED_num(X509_CRL_get_REVOKED(crl)) >= kManyEntries;
+}
+
 struct Table {
   std::mutex mutex;
   std::map<const X509_CRL*, std::weak_ptr<PreparedCrl>> entries;
@@ -108,7 +112,6 @@ PreparedCrl::Shared PreparedCrl::Find(const X509_CRL* crl) noexcept {
 
 PreparedCrl::Shared PreparedCrl::Of(X509_CRL* crl) {
   if (Shared known = Find(crl)) return known;
-  if (sk_X509_REVOKED_num(X509_CRL_get_REVOKED(crl)) < kManyEntries) return nullptr;
   Shared made = std::make_shared<PreparedCrl>(crl);
   Table& table = TheTable();
   const std::lock_guard lock(table.mutex);
@@ -117,6 +120,8 @@ PreparedCrl::Shared PreparedCrl::Of(X509_CRL* crl) {
   if (made->outline() != nullptr) table.entries[made->outline()] = made;
   return made;
 }
+
+PreparedCrl::Shared PreparedCrl::IfLarge(X509_CRL* crl) { return IsLarge(crl) ? Of(crl) : nullptr; }
 
 PreparedCrl::PreparedCrl(X509_CRL* crl) : crl_(Checked(Share(crl), "X509_CRL_up_ref")) {
   const ErrorMark mark;
@@ -158,7 +163,7 @@ PreparedCrl::~PreparedCrl() {
     const auto found = table.entries.find(crl_.get());
     if (found != table.entries.end() && found->second.expired()) table.entries.erase(found);
   }
-  FreeInBackground(std::move(crl_));
+  if (IsLarge(crl_.get())) FreeInBackground(std::move(crl_));
 }
 
 bool PreparedCrl::MatchesDigest(EVP_PKEY* key) const {

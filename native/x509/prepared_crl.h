@@ -1,4 +1,4 @@
-// What is worked out once for a CRL with many entries, so that no verification reads all of it.
+// What is worked out once for a CRL, so that no verification reads all of it.
 #pragma once
 
 #include <array>
@@ -21,8 +21,10 @@ class PreparedCrl : Pinned {
  public:
   using Shared = std::shared_ptr<PreparedCrl>;
 
-  // Null for a small CRL. The first call reads all of a large one.
+  // The first call reads all of the CRL.
   static Shared Of(X509_CRL* crl);
+  // Null for a small CRL, which may be used only once and would not repay the work.
+  static Shared IfLarge(X509_CRL* crl);
   // By the CRL or its outline. Null if nobody holds a share.
   static Shared Find(const X509_CRL* crl) noexcept;
 

@@ -193,8 +193,9 @@ void StoreContents::Adopt(const STACK_OF(X509_CRL)* crls) {
     X509_CRL* crl = sk_X509_CRL_value(crls, index);
     if (prepared_crls_.count(crl) != 0) continue;
     SortEntries(crl);
-    if (PreparedCrl::Shared prepared = PreparedCrl::Of(crl))
+    if (PreparedCrl::Shared prepared = PreparedCrl::IfLarge(crl)) {
       prepared_crls_.emplace(crl, std::move(prepared));
+    }
   }
 }
 

@@ -1,10 +1,10 @@
 // NIST's Public Key Interoperability Test Suite, which is kept outside the repository.
 import { existsSync, readFileSync } from 'node:fs';
 import path from 'node:path';
-import { searchPaths, X509Store } from 'openssl-verify';
+import { readCrlsAsync, searchPaths, X509Store } from 'openssl-verify';
 import { expect, test } from 'vitest';
 import { missing, projectRoot } from '../support/system.js';
-import { ANY_POLICY, verdict, withFlags } from './support.js';
+import { ANY_POLICY, stepsOf, verdict, withFlags } from './support.js';
 
 const suite = path.join(projectRoot, '..', 'shared', 'pkits');
 const read = (...names) => readFileSync(path.join(suite, ...names));
@@ -42,6 +42,21 @@ pkitsTest('all 249 PKITS cases give the verdict and first error of openssl verif
     const { ok } = store.verify(leaf, { ...options, callback });
     const found = { valid: ok, error: 0, depth: null, ...first };
     expect.soft(found, `${each.id} ${each.name}`).toEqual(each.openssl);
+  }
+});
+
+pkitsTest('remembered CRL signatures change no step of PKITS', async () => {
+  // Each CRL is read once, so what one case remembers is there for the next.
+  const prepared = new Map();
+  for (const each of readCases()) {
+    const { store, leaf, options } = prepare(each);
+    for (const name of each.crls) {
+      if (!prepared.has(name)) prepared.set(name, await readCrlsAsync(read('crls', name)));
+    }
+    const crls = each.crls.map((name) => prepared.get(name));
+    expect
+      .soft(stepsOf(store, leaf, { ...options, crls }), `${each.id} ${each.name}`)
+      .toEqual(stepsOf(store, leaf, options));
   }
 });
 

@@ -29,6 +29,17 @@ export const trusting = (...certs) => new X509Store().addCerts(certs.map((cert) 
 export const judge = (store, leaf, param = undefined, options = {}) =>
   verdict(store.verify(leaf.chain, { param, ...options }));
 
+/** Each call of the callback and the verdict: once if errors are final, once if all are waived. */
+export const stepsOf = (store, leaf, options) =>
+  [false, true].map((waives) => {
+    const calls = [];
+    const callback = (ok, ctx) => {
+      calls.push([ok, ctx.error, ctx.errorDepth, ctx.isCrlPath, ctx.currentCrl?.fingerprint256]);
+      return ok || waives;
+    };
+    return { calls, ...verdict(store.verify(leaf, { ...options, callback })) };
+  });
+
 /** A certificate followed by the uses that it is trusted and rejected for, as DER. */
 export function withTrustSettings(cert, { trust, reject }) {
   const settings = sequence(
