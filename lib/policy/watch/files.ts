@@ -4,7 +4,7 @@ import { open, readdir, stat } from 'node:fs/promises';
 import path from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { checkText, invalidValue } from '../../base/arguments.js';
-import { codedError, codeOf } from '../../base/errors.js';
+import { type CodedError, codedError, codeOf, messageOf } from '../../base/errors.js';
 import type { Location } from '../../core.js';
 
 /** For each file, a text that changes when it does, or when a link leads to another. */
@@ -12,7 +12,7 @@ export type Versions = ReadonlyMap<string, string>;
 
 const HASH_LINK = /^[\da-f]{8}\.r?\d+$/;
 const URL_WITHOUT_PATH = /^file:(?:\/\/)?\s*(?:[?#]|$)/i;
-const STATS_AT_ONCE = 64;
+const FILES_AT_ONCE = 32;
 const TAIL_BYTES = 200;
 /** A PEM reader takes the first characters of a BEGIN line for a comment. */
 const CUT_IN_BEGIN_LINE = /-----END [^\n]+\n(?:.*\n)*?-{1,5}(?:B.*)?$/;
@@ -37,6 +37,18 @@ export function isCrlLink(file: string): boolean {
   return /\.r\d+$/.test(file);
 }
 
+/** Keeps the thread pool busy without using up the file descriptors. */
+export async function mapInBatches<T, R>(
+  items: readonly T[],
+  work: (item: T) => Promise<R>,
+): Promise<R[]> {
+  const results: R[] = [];
+  for (let start = 0; start < items.length; start += FILES_AT_ONCE) {
+    results.push(...(await Promise.all(items.slice(start, start + FILES_AT_ONCE).map(work))));
+  }
+  return results;
+}
+
 export async function versionOf(file: string): Promise<string> {
   const { dev, ino, size, mtimeNs, ctimeNs } = await stat(file, { bigint: true });
   return [dev, ino, size, mtimeNs, ctimeNs].join();
@@ -50,18 +62,12 @@ export async function versionsOf(...files: string[]): Promise<Versions> {
 /** The hash links of a CA directory. As to OpenSSL, one that leads nowhere is not there. */
 export async function versionsIn(directory: string): Promise<Versions> {
   const names = (await readdir(directory)).filter((name) => HASH_LINK.test(name)).sort();
-  const versions = new Map<string, string>();
-  for (let start = 0; start < names.length; start += STATS_AT_ONCE) {
-    const batch = names.slice(start, start + STATS_AT_ONCE).map(async (name) => {
-      const file = path.join(directory, name);
-      // Any other error is reported when the file is read.
-      return [file, await versionOf(file).catch(codeOf)] as const;
-    });
-    for (const [file, version = ''] of await Promise.all(batch)) {
-      if (version !== 'ENOENT') versions.set(file, version);
-    }
-  }
-  return versions;
+  const entries = await mapInBatches(names, async (name) => {
+    const file = path.join(directory, name);
+    // Any other error is reported when the file is read.
+    return [file, (await versionOf(file).catch(codeOf)) ?? ''] as const;
+  });
+  return new Map(entries.filter(([, version]) => version !== 'ENOENT'));
 }
 
 /** Whether the directory has certificates or CRLs that `rehash` would link to. */
@@ -85,4 +91,10 @@ export async function checkComplete(file: string): Promise<void> {
   } finally {
     await handle.close();
   }
+}
+
+/** Names the files in an error about their contents. */
+export function unusable(files: string, cause: unknown, reason = messageOf(cause)): CodedError {
+  const code = codeOf(cause) ?? 'ERR_OPERATION_FAILED';
+  return codedError(code, `${files} cannot be used: ${reason}`, { cause });
 }

@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
-import { codedError, codeOf, messageOf } from '../../base/errors.js';
+import { codeOf, messageOf } from '../../base/errors.js';
 import type { SslContext } from '../../core.js';
-import { checkComplete, versionsOf } from './files.js';
+import { checkComplete, unusable, versionsOf } from './files.js';
 import { describeVersions, type FileSet, type Update } from './follower.js';
 
 /** A key and its certificate chain, which are put in force only as a matching pair. */
@@ -37,8 +37,10 @@ export class IdentityFiles implements FileSet {
       try {
         this.#context.setIdentity({ key, cert, passphrase: this.#passphrase });
       } catch (cause) {
-        const message = `${this.name} cannot be used: ${messageOf(cause)}`;
-        throw codedError(codeOf(cause) ?? 'ERR_OPERATION_FAILED', message, { cause });
+        // OpenSSL's own words are "DECODER routines::unsupported".
+        throw codeOf(cause) === 'ERR_OSSL_UNSUPPORTED'
+          ? unusable(this.#keyFile, cause, 'it has no complete private key in PEM')
+          : unusable(this.name, cause);
       }
     };
     return { problems: [], apply };

@@ -47,16 +47,23 @@ function group<T>(items: readonly T[], belongsWith: (first: T, item: T) => boole
   return groups;
 }
 
-/** Sorted scope by scope, since the numbers of different CRLs do not compare. */
-function toSeries(found: readonly FoundCrl[]): Series[] {
+/** The issues of each CRL together with its deltas. Numbers compare only within such a scope. */
+function byScope(found: readonly FoundCrl[]): FoundCrl[][] {
   const byIssuer = new Map<string, FoundCrl[]>();
   for (const each of found) {
-    const key = `${String(each.crl.isDelta)} ${each.crl.issuer}`;
-    byIssuer.set(key, [...(byIssuer.get(key) ?? []), each]);
+    const { issuer } = each.crl;
+    byIssuer.set(issuer, [...(byIssuer.get(issuer) ?? []), each]);
   }
-  return [...byIssuer.values()]
-    .flatMap((crls) => group(crls, (one, other) => one.crl.hasSameScope(other.crl)))
-    .flatMap((scope) => group(scope.toSorted(byRank), mayShareKey));
+  return [...byIssuer.values()].flatMap((crls) =>
+    group(crls, (one, other) => one.crl.hasSameScope(other.crl)),
+  );
+}
+
+/** The sort is stable, so of two that rank alike the first stays first. */
+function toSeries(scope: readonly FoundCrl[]): Series[] {
+  return group(scope, (one, other) => one.crl.isDelta === other.crl.isDelta).flatMap((crls) =>
+    group(crls.toSorted(byRank), mayShareKey),
+  );
 }
 
 /** Or one wrong number, or a CA that starts counting again, would keep all later CRLs out. */
@@ -65,7 +72,6 @@ function hasLapsed(old: FoundCrl, offered: readonly FoundCrl[]): boolean {
   return offered.some(
     ({ crl, signer }) =>
       crl.isDelta === old.crl.isDelta &&
-      crl.hasSameScope(old.crl) &&
       crl.thisUpdate > old.crl.thisUpdate &&
       old.crl.isNewerThan(crl) &&
       (signer !== null || old.signer === null),
@@ -75,7 +81,7 @@ function hasLapsed(old: FoundCrl, offered: readonly FoundCrl[]): boolean {
 function appliesTo(delta: Crl, base: Crl): boolean {
   const [from, to, number] = [delta.baseNumber, delta.number, base.number];
   if (base.isDelta || from === null || to === null || number === null) return false;
-  return from <= number && number < to && base.hasSameScope(delta);
+  return from <= number && number < to;
 }
 
 /** OpenSSL cannot use a CRL before its time, or a delta without its base. */
@@ -103,11 +109,10 @@ function refusal(offered: FoundCrl, kept: FoundCrl): CodedError {
   return codedError('ERR_CRL_OLDER', `${subject} is older than the ${rival} in force`);
 }
 
-export function chooseCrls(offered: readonly FoundCrl[], earlier: readonly Series[]): Choice {
+function chooseWithin(scope: readonly FoundCrl[], offered: ReadonlySet<FoundCrl>): Choice {
   const choice: Choice = { crls: [], history: [], problems: [], expiry: Infinity };
-  const isOffered = new Set(offered);
-  // The sort is stable, so of two that rank alike the one on disk comes first.
-  const all = toSeries([...offered, ...earlier.flat()].filter((each) => !hasLapsed(each, offered)));
+  const rivals = scope.filter((each) => offered.has(each));
+  const all = toSeries(scope.filter((each) => !hasLapsed(each, rivals)));
   const keep = (series: Series): void => {
     choice.history.push(series);
     choice.crls.push(...series.map(({ crl }) => crl));
@@ -115,7 +120,7 @@ export function chooseCrls(offered: readonly FoundCrl[], earlier: readonly Serie
   const absent: Series[] = [];
   for (const series of all) {
     const [latest] = series;
-    const onDisk = series.find((each) => isOffered.has(each));
+    const onDisk = series.find((each) => offered.has(each));
     if (onDisk === undefined) {
       absent.push(series);
       continue;
@@ -139,4 +144,17 @@ export function chooseCrls(offered: readonly FoundCrl[], earlier: readonly Serie
     }
   }
   return choice;
+}
+
+export function chooseCrls(offered: readonly FoundCrl[], earlier: readonly Series[]): Choice {
+  const onDisk = new Set(offered);
+  const choices = byScope([...offered, ...earlier.flat()]).map((scope) =>
+    chooseWithin(scope, onDisk),
+  );
+  return {
+    crls: choices.flatMap(({ crls }) => crls),
+    history: choices.flatMap(({ history }) => history),
+    problems: choices.flatMap(({ problems }) => problems),
+    expiry: choices.reduce((first, { expiry }) => Math.min(first, expiry), Infinity),
+  };
 }

@@ -1,4 +1,5 @@
 import { type Crl, type SslContext, X509Store } from '../../core.js';
+import { mapInBatches } from './files.js';
 import type { FileSet, Update } from './follower.js';
 import { chooseCrls, type FoundCrl, type Series } from './latest-crls.js';
 import type { LoadedFiles, TrustLocation } from './trust-location.js';
@@ -71,11 +72,9 @@ export class TrustFiles implements FileSet {
     const certs = [...loaded.values()].flatMap(certsOf);
     const stores = [new X509Store().setSource('certs', { certs }), this.#context.store];
     const known = new Map(this.#history.flat().map((each) => [each.crl, each]));
-    const found: FoundCrl[] = [];
-    for (const { crl, file } of crls) {
+    return mapInBatches(crls, async ({ crl, file }) => {
       const earlier = known.get(crl);
-      found.push(earlier?.signer ? earlier : await identify(crl, file, stores));
-    }
-    return found;
+      return earlier?.signer ? earlier : identify(crl, file, stores);
+    });
   }
 }

@@ -1,9 +1,12 @@
+import { readFile } from 'node:fs/promises';
 import { codedError } from '../../base/errors.js';
-import { type Crl, X509Store } from '../../core.js';
+import { type Crl, readCrlsAsync, X509Store } from '../../core.js';
 import {
   checkComplete,
   hasPemFiles,
   isCrlLink,
+  mapInBatches,
+  unusable,
   versionOf,
   type Versions,
   versionsIn,
@@ -56,25 +59,30 @@ export class TrustLocation {
     // Rehashing takes the links away before it makes them again.
     const isAtRest = describeVersions(versions) === describeVersions(before);
     const files = new Map([...earlier].filter(([file]) => versions.has(file) || !isAtRest));
-    for (const [file, version] of versions) {
-      if (files.get(file)?.version === version || before.get(file) !== version) continue;
+    const changed = [...versions].filter(
+      ([file, version]) => files.get(file)?.version !== version && before.get(file) === version,
+    );
+    await mapInBatches(changed, async ([file, version]) => {
       try {
         const loaded = await this.#loadFile(file, version);
         if ((await versionOf(file)) === version) files.set(file, loaded);
       } catch (problem) {
         problems.push(problem);
       }
-    }
-    return files;
+    });
+    // In the order of their names, or the same files would count as a change of trust.
+    return new Map([...files].sort(([one], [other]) => (one < other ? -1 : 1)));
   }
 
   async #loadFile(file: string, version: string): Promise<LoadedFile> {
     await checkComplete(file);
-    const store = await new X509Store().loadFileAsync(file);
-    const { crls } = store;
-    const isForCrls = this.option === 'caPath' ? isCrlLink(file) : this.option === 'crlFile';
-    if (isForCrls && crls.length === 0)
-      throw codedError('ERR_X509_NOT_FOUND', `${file} has no CRL`);
-    return { version, certs: isForCrls ? null : store, crls };
+    if (this.option === 'caPath' ? isCrlLink(file) : this.option === 'crlFile') {
+      const crls = await readCrlsAsync(await readFile(file)).catch((cause: unknown) => {
+        throw unusable(file, cause);
+      });
+      return { version, certs: null, crls };
+    }
+    const certs = await new X509Store().loadFileAsync(file);
+    return { version, certs, crls: certs.crls };
   }
 }

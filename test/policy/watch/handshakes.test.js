@@ -57,6 +57,17 @@ test('a key of another type than its certificate leaves the old pair in force', 
   await presents(port, 'rsa');
 });
 
+test.for([
+  ['tls.key', '', /tls\.key cannot be used: it has no complete private key/],
+  ['tls.key', first.key.slice(0, 100), /tls\.key cannot be used: it has no complete private key/],
+  ['tls.crt', first.pem + root.pem.slice(0, 100), /tls\.crt cannot be used: .*truncated/],
+  ['crl.pem', '', /crl\.pem cannot be used: .*no CRL: it is empty/],
+])('says what is wrong with a half-written %s (%#)', async ([name, content, message], t) => {
+  const volume = newVolume(t);
+  volume.write({ ...filesOf(first), 'crl.pem': root.crl().pem, [name]: content });
+  await expect(volume.watch({ ...IDENTITY, crlFile: 'crl.pem' })).rejects.toThrow(message);
+});
+
 test('a first load with a mismatched key adds no trust', async (t) => {
   const volume = newVolume(t);
   volume.write({ 'tls.key': first.key, 'tls.crt': second.pem, 'ca.pem': root.pem });
