@@ -4,7 +4,8 @@ import { mkdirSync } from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
-import { installNode, nodeHeaders, root, run } from '../scripts/tools.js';
+import { linuxNode } from '../scripts/conda.js';
+import { nodeHeaders, root, run } from '../scripts/tools.js';
 
 const { values, positionals } = parseArgs({
   options: { node: { type: 'string', multiple: true, default: ['20', '24'] } },
@@ -19,7 +20,7 @@ run('cc', ['-O2', '-shared', '-fPIC', `-I${nodeHeaders()}`, 'bench/baseline.c', 
 
 console.log(`${os.cpus()[0].model}, ${os.availableParallelism()} cores, ${os.type()}`);
 for (const version of values.node) {
-  const node = process.version.startsWith(`v${version}.`) ? process.execPath : installNode(version);
+  const node = process.version.startsWith(`v${version}.`) ? process.execPath : linuxNode(version);
   run(node, ['--print', '`\nNode.js ${process.version}, OpenSSL ${process.versions.openssl}`']);
   for (const name of chosen) run(node, ['--expose-gc', `bench/${name}.js`]);
 }
