@@ -4,7 +4,10 @@ const SPIFFE_ID = /^spiffe:\/\/([a-z\d._-]+)(?:\/(?!\.\.?(?:\/|$))[\w.-]+)+$/;
 const KEY_USAGE = '2.5.29.15';
 const SIGNS_CERTS_OR_CRLS = 0x06;
 
-/** The SPIFFE ID of a workload's certificate, or null if it is not a valid one. */
+/**
+ * The SPIFFE ID of a workload's certificate, or null if it is not a valid one.
+ * @param {import('node:crypto').X509Certificate} cert
+ */
 export function spiffeId(cert) {
   const { uri } = subjectAltNames(cert);
   // The bits follow the tag, the length and the count of unused bits.
@@ -13,11 +16,15 @@ export function spiffeId(cert) {
   return uri.length === 1 && SPIFFE_ID.test(uri[0]) ? uri[0] : null;
 }
 
-/** `bundles` maps each trust domain to its CA certificates. `allow` judges the peer's ID. */
+/**
+ * @param {Map<string, import('openssl-verify').Certs>} bundles The CA certificates of each trust domain.
+ * @param {(id: string) => boolean} allow Judges the peer's ID.
+ * @returns {import('openssl-verify').CertVerifyPolicy}
+ */
 export function verifySpiffe(bundles, allow) {
   return (ctx, next = () => ctx.verifyCert()) => {
     const id = spiffeId(ctx.cert);
-    const bundle = id && bundles.get(SPIFFE_ID.exec(id)[1]);
+    const bundle = id && bundles.get(id.split('/')[2]);
     if (!bundle) return ctx.reject(constants.X509_V_ERR_CERT_UNTRUSTED);
     ctx.setTrusted(bundle);
     return next() && allow(id);

@@ -5,8 +5,6 @@ import { test } from 'node:test';
 import { binOf, root } from '../../scripts/tools.js';
 import { newApplication } from './project.js';
 
-const PAGES = ['docs/integrations.md'];
-
 function compile(project, files, options) {
   const compilerOptions = { strict: true, target: 'es2023', types: ['node'], ...options };
   project.write('tsconfig.json', { files, compilerOptions });
@@ -15,7 +13,8 @@ function compile(project, files, options) {
 
 /** Each block of code that is a program, and so has an import, named after its place. */
 function* documentedPrograms() {
-  for (const page of PAGES) {
+  const pages = readdirSync(path.join(root, 'docs')).filter((name) => name.endsWith('.md'));
+  for (const page of ['README.md', ...pages.map((name) => `docs/${name}`)]) {
     const text = readFileSync(path.join(root, page), 'utf8');
     for (const { 1: source, index } of text.matchAll(/^```[jt]s\n(.*?)^```/gms)) {
       if (!/^import /m.test(source)) continue;
@@ -40,7 +39,7 @@ test('a CommonJS TypeScript project compiles with module: node16, and runs', () 
   assert.equal(project.node('typed-module.mjs'), 'true\n');
 });
 
-test('the integration examples compile under strict', () => {
+test("the docs' examples compile under strict", () => {
   const { devDependencies } = JSON.parse(readFileSync(path.join(root, 'package.json'), 'utf8'));
   const project = newApplication().link(...Object.keys(devDependencies));
   const programs = [...documentedPrograms()];
