@@ -96,7 +96,12 @@ export interface SslBinding {
   connectionNarrowVersions(connection: ConnectionHandle, from: ContextHandle): void;
   connectionUseOptions(connection: ConnectionHandle, from: ContextHandle): void;
   connectionPreferClientOrder(connection: ConnectionHandle): void;
-  connectionUseCiphers(connection: ConnectionHandle, from: ContextHandle): void;
+  /** The security level falls only if the list names one. */
+  connectionUseCiphers(
+    connection: ConnectionHandle,
+    from: ContextHandle,
+    namesLevel: boolean,
+  ): void;
   connectionSetSigalgs(connection: ConnectionHandle, list: string): void;
   connectionSetGroups(connection: ConnectionHandle, list: string): void;
   connectionIsOpen(connection: ConnectionHandle): boolean;

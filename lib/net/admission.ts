@@ -51,6 +51,7 @@ export class Admission {
   #state: State = 'handshaking';
   #pending: Pending | undefined;
   #wasAdmitted = false;
+  #laterHandshakes = 0;
 
   constructor(applicant: Applicant) {
     this.#applicant = applicant;
@@ -59,6 +60,11 @@ export class Admission {
   /** Whether the application has been given the socket, whatever has happened since. */
   get wasAdmitted(): boolean {
     return this.#wasAdmitted;
+  }
+
+  /** How many handshakes have ended since the first. */
+  get laterHandshakes(): number {
+    return this.#laterHandshakes;
   }
 
   get isAdmitted(): boolean {
@@ -72,6 +78,7 @@ export class Admission {
   /** A later handshake has ended. Node may decrypt more data before it says so. */
   onPeerChanged(socket: tls.TLSSocket): void {
     const { connection, authorize } = this.#applicant;
+    this.#laterHandshakes++;
     publishVerdict(socket, connection);
     if (authorize === undefined || this.#state === 'refused') return;
     this.#state = 'unreviewed';
@@ -157,6 +164,8 @@ export class Admission {
         return;
       }
       this.#releaseInput();
+      // To announce this handshake now would pass for the end of the one that has been asked for.
+      if (this.#wasAdmitted && this.#isRenegotiating()) waiting.length = 0;
     }
     this.#state = 'admitted';
     this.#wasAdmitted = true;
@@ -169,8 +178,11 @@ export class Admission {
     if (this.#pending === undefined) return false;
     if (!this.#pending.answers.isEmpty) return true;
     // Node shows a new certificate before its key is proved, so the answer must wait for the proof.
-    const { handle } = this.#applicant.connection;
-    return this.#state === 'authorizing' && native.connectionIsRenegotiating(handle);
+    return this.#state === 'authorizing' && this.#isRenegotiating();
+  }
+
+  #isRenegotiating(): boolean {
+    return native.connectionIsRenegotiating(this.#applicant.connection.handle);
   }
 
   #isYes(socket: tls.TLSSocket, answer: unknown): boolean {

@@ -2,12 +2,11 @@
 // handshake starts, since Node has not stored them before.
 import tls from 'node:tls';
 import { isUnset, unusableOption } from '../base/arguments.js';
-import { poolNameOf } from '../node/agent.js';
+import { isPooled } from '../node/agent.js';
 import type { NewSocket } from '../node/socket-hook.js';
 import { clientOptionsOf, isFromConnect } from '../node/socket.js';
 import { closedError } from '../ssl/connection-state.js';
 import { contextInternals, type ContextState } from '../ssl/context-state.js';
-import { MARK } from './ca-marker.js';
 import { ClientEndpoint, WITHOUT_NODES_CHECKS } from './client-endpoint.js';
 import { checkClientOptions, type ClientOptions, type ConnectOptions } from './client-options.js';
 
@@ -18,14 +17,7 @@ const MAX_TIMEOUT = 2 ** 31 - 1;
 
 /** A pool would hand the socket to requests that were to be checked in another way. */
 function checkPooling(options: Partial<ConnectOptions>, preset: Preset): void {
-  const name = poolNameOf(options);
-  if (name === undefined) return;
-  if (!name.includes(MARK)) {
-    throw unusableOption(
-      'ca',
-      'of tlsOptions is missing, and only it keeps the pool of an agent apart',
-    );
-  }
+  if (!isPooled(options)) return;
   const own = (['setup', 'checkHost'] as const).find(
     (option) => !isUnset(options[option]) && options[option] !== preset[option],
   );
@@ -78,7 +70,6 @@ export class AdoptedClient extends ClientEndpoint {
     Object.assign(nodeOptions, WITHOUT_NODES_CHECKS);
     this.configure(options);
     connection.servername = sent;
-    this.startTimer(socket, options.handshakeTimeout);
     super.onHello(given.servername);
   }
 

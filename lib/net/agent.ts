@@ -4,7 +4,6 @@ import type tls from 'node:tls';
 import { checkCount, isUnset, unusableOption } from '../base/arguments.js';
 import { Internals } from '../base/internals.js';
 import {
-  checkAgents,
   followsProxyEnv,
   inspectRequests,
   keepQueuesMoving,
@@ -72,11 +71,12 @@ function checkAgentWideOptions(
   agent: AgentOptions,
   isOurs: boolean,
 ): void {
+  const check = identityCheckOf(request as tls.ConnectionOptions);
   const given: Partial<Record<keyof RequestOptions, unknown>> = {
     context: contextInternals.find(request.context) && request.context,
     setup: request.setup,
     checkHost: request.checkHost,
-    checkServerIdentity: identityCheckOf(request as tls.ConnectionOptions),
+    checkServerIdentity: check === identityCheckOf({}) ? undefined : check,
     secureContext: isOurs ? undefined : request.secureContext,
   };
   const [name] =
@@ -129,7 +129,6 @@ export class Agent extends https.Agent {
   constructor(options: AgentOptions) {
     const checked = checkClientOptions(options);
     checkCount('maxCachedSessions', checked.maxCachedSessions ?? 0);
-    checkAgents();
     super(checked);
     if (checked.proxyEnv !== undefined && !followsProxyEnv(this)) {
       throw unusableOption('proxyEnv', 'needs an object, and Node.js 22.21, 24.5 or later');
@@ -141,8 +140,9 @@ export class Agent extends https.Agent {
       return { context, setup, checkHost };
     });
     internals.set(this, { proxyEnv: checked.proxyEnv, options: {}, openedUnder: new WeakMap() });
-    this.prependListener('free', (socket: Duplex) => {
-      closeIfStale(this, socket);
+    this.prependListener('free', (socket: tls.TLSSocket) => {
+      // Node also frees a new socket, for the queued request that it was made for.
+      if (socket.bytesWritten > 0) closeIfStale(this, socket);
     });
   }
 

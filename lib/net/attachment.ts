@@ -23,6 +23,7 @@ export class Attachment {
   readonly context: ContextState;
   /** The context's identity that `setSecureContext` has replaced. A renewal replaces that in turn. */
   #replacedIdentity: NodeContext | undefined;
+  #hasNewerTicketKeys = false;
 
   constructor(server: tls.Server, options: ServerOptions) {
     this.server = server;
@@ -44,7 +45,8 @@ export class Attachment {
       const { ca: oldCa } = optionsOfServer(server);
       this.#checkChange(options);
       nodeSetSecureContext(options);
-      if (!options.ticketKeys) this.#lendTicketKeys();
+      this.#hasNewerTicketKeys ||= Boolean(options.ticketKeys);
+      this.#lendTicketKeys();
       if (options.cert ?? options.pfx) this.#replacedIdentity = this.context.identity;
       if (!options.ca || isDeepStrictEqual(options.ca, oldCa)) return;
       warn(
@@ -69,6 +71,6 @@ export class Attachment {
 
   #lendTicketKeys(): void {
     const { ticketKeys } = this.context.shared;
-    if (ticketKeys) this.server.setTicketKeys(ticketKeys);
+    if (ticketKeys && !this.#hasNewerTicketKeys) this.server.setTicketKeys(ticketKeys);
   }
 }

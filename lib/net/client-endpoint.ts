@@ -42,6 +42,10 @@ function overlayOf(options: ConnectOptions): NodeContext | undefined {
   return new NodeContext(Object.fromEntries(given.map((name) => [name, options[name]])));
 }
 
+function timeOut(socket: tls.TLSSocket): void {
+  socket.destroy(handshakeTimeoutError());
+}
+
 /** The members of Node's own error for a wrong name. */
 function describeMismatch(error: VerifyError, host: string | undefined): void {
   const facts = { host, reason: error.detail, cert: error.certificate?.toLegacyObject() };
@@ -61,6 +65,7 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
   #hello: Hello | undefined;
   #peerName: string | undefined;
   #checkServerIdentity: ConnectOptions['checkServerIdentity'];
+  #timeout = DEFAULT_HANDSHAKE_TIMEOUT;
   #timer: NodeJS.Timeout | undefined;
   #writes: WriteHold | undefined;
   /** Set while only Node's own listener can ask for the certificate, for a check that is off. */
@@ -76,6 +81,7 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
     const { connection, socket } = this;
     const hello = this.#hello;
     if (hello === undefined || socket === undefined) throw closedError();
+    this.startTimer(socket);
     const peerName = (this.#peerName ??= connectedPeerOf(this.stream ?? socket));
     if (hello.needsHost) connection.ssl.setHost(peerName);
     const sent = connection.servername;
@@ -137,6 +143,7 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
     const overlay = overlayOf(options);
     this.#peerName = namedPeerOf(options) ?? (options.socket ? undefined : 'localhost');
     this.#checkServerIdentity = identityCheckOf(options);
+    this.#timeout = options.handshakeTimeout ?? this.#timeout;
     connection.servername = this.servernameFor(servername);
     if (setup) runSetup(() => connection.enter(() => setup(connection.ssl)));
     const needsHost = checkHost && !this.#keepsOwnPeerNames();
@@ -152,8 +159,8 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
     return option !== '' && name !== undefined && isIP(name) === 0 ? name : null;
   }
 
-  protected startTimer(socket: tls.TLSSocket, timeout = DEFAULT_HANDSHAKE_TIMEOUT): void {
-    this.#timer ??= setTimeout(() => socket.destroy(handshakeTimeoutError()), timeout).unref();
+  protected startTimer(socket: tls.TLSSocket): void {
+    this.#timer ??= setTimeout(timeOut, this.#timeout, socket).unref();
   }
 
   protected holdWrites(socket: tls.TLSSocket, onWrite?: () => void): void {

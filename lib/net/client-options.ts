@@ -8,6 +8,7 @@ import {
   isUnset,
   unusableOption,
 } from '../base/arguments.js';
+import { type IdentityCheck, isNodesIdentityCheck } from '../node/identity-check.js';
 import { contextInternals } from '../ssl/context-state.js';
 import type { SslContext } from '../ssl/context.js';
 import type { Ssl } from '../ssl/ssl.js';
@@ -44,12 +45,11 @@ const CONTEXT_OPTIONS = [
 export const misplacedOption = (name: string): Error =>
   unusableOption(name, 'belongs to the SslContext');
 
-/** Libraries pass Node's own check to mean that they have none. */
-export function identityCheckOf(
-  options: tls.ConnectionOptions,
-): tls.ConnectionOptions['checkServerIdentity'] {
-  const check = checkOptionalFunction('checkServerIdentity', options.checkServerIdentity);
-  return check === tls.checkServerIdentity ? undefined : check;
+/** Libraries pass Node's own check to mean that they have none. A program may have replaced it for all. */
+export function identityCheckOf(options: tls.ConnectionOptions): IdentityCheck | undefined {
+  const given = checkOptionalFunction('checkServerIdentity', options.checkServerIdentity);
+  const check = given ?? tls.checkServerIdentity;
+  return isNodesIdentityCheck(check) ? undefined : check;
 }
 
 /** Gives the options without those that are unset. */

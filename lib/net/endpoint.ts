@@ -3,7 +3,13 @@ import type { EventEmitter } from 'node:events';
 import type net from 'node:net';
 import type { Duplex } from 'node:stream';
 import type tls from 'node:tls';
-import { checkOptions, invalidReturn, invalidType, isThenable } from '../base/arguments.js';
+import {
+  checkOptionalFunction,
+  checkOptions,
+  invalidReturn,
+  invalidType,
+  isThenable,
+} from '../base/arguments.js';
 import { codeOf } from '../base/errors.js';
 import { native } from '../base/native.js';
 import type { NewSocket } from '../node/socket-hook.js';
@@ -18,6 +24,7 @@ import { extendToRoot, publishVerdict } from './verdict.js';
 // A property, not a WeakMap, so that it is found through the proxy that http2 hands out.
 const ENDPOINT = Symbol('openssl-verify endpoint');
 
+type Done = (error: Error | null) => void;
 type OurSocket = tls.TLSSocket & { [ENDPOINT]: Endpoint };
 
 /** What an asynchronous `setup` set would come too late to apply. */
@@ -62,14 +69,9 @@ function emitThroughEndpoint(this: OurSocket, event: string | symbol, ...args: u
 function renegotiate(
   this: OurSocket,
   options: CertificateRequest,
-  callback: (error: Error | null) => void,
+  callback?: Done,
 ): boolean | undefined {
-  const endpoint = this[ENDPOINT];
-  checkOptions('options', options);
-  if (!this.destroyed) {
-    endpoint.request = applyRenegotiateOptions(endpoint.connection, endpoint.request, options);
-  }
-  return methodsOf(this).renegotiate.call(this, {}, callback);
+  return this[ENDPOINT].renegotiate(this, options, callback);
 }
 
 function getPeerCertificate(this: OurSocket, detailed?: boolean): tls.PeerCertificate | null {
@@ -80,7 +82,7 @@ export abstract class Endpoint implements Applicant {
   abstract readonly connection: Connection;
   abstract readonly authorize: Applicant['authorize'];
   abstract readonly authorizeTimeout: number;
-  request: CertificateRequest = {};
+  protected request: CertificateRequest = {};
   protected readonly admission: Admission = new Admission(this);
   protected socket: tls.TLSSocket | undefined;
   /** What TLS runs over, unless the socket opens its own connection. */
@@ -163,6 +165,24 @@ export abstract class Endpoint implements Applicant {
         this.connection.closed();
     }
     return emit(socket, event, args);
+  }
+
+  renegotiate(
+    socket: tls.TLSSocket,
+    options: CertificateRequest,
+    callback?: Done,
+  ): boolean | undefined {
+    checkOptions('options', options);
+    checkOptionalFunction('callback', callback);
+    if (!socket.destroyed)
+      this.request = applyRenegotiateOptions(this.connection, this.request, options);
+    const before = this.admission.laterHandshakes;
+    // Node takes the next 'secure' for the answer, though admission may have held back an earlier one.
+    const done = (error: Error | null = null): void => {
+      if (error !== null || this.admission.laterHandshakes > before) callback?.(error);
+      else socket.once('secure', done);
+    };
+    return methodsOf(socket).renegotiate.call(socket, {}, done);
   }
 
   peerCertificate(socket: tls.TLSSocket, detailed?: boolean): tls.PeerCertificate | null {

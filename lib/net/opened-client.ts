@@ -10,7 +10,6 @@ import { uncheckedError } from './errors.js';
 
 export class OpenedClient extends ClientEndpoint {
   readonly #contextVersion: string;
-  readonly #timeout: number | undefined;
   readonly #isWritableEarly: boolean;
 
   /**
@@ -21,10 +20,9 @@ export class OpenedClient extends ClientEndpoint {
     const context = contextInternals.of(options.context);
     super(context);
     this.stream = options.socket;
-    this.#contextVersion = context.version;
-    this.#timeout = options.handshakeTimeout;
     this.#isWritableEarly = isWritableEarly;
     this.configure(options);
+    this.#contextVersion = context.version;
   }
 
   /** Whether the context has changed since this connection was made from it. */
@@ -56,12 +54,12 @@ export class OpenedClient extends ClientEndpoint {
       this.bind(socket);
       this.connection.abort(uncheckedError());
     }
+    if (!this.admission.wasAdmitted) this.startTimer(socket);
     return signal ? addAbortSignal(signal, socket) : socket;
   }
 
   protected override bind(socket: tls.TLSSocket): void {
     super.bind(socket);
     if (this.#isWritableEarly) this.holdWrites(socket);
-    this.startTimer(socket, this.#timeout);
   }
 }

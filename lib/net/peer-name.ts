@@ -14,9 +14,10 @@ LOOPBACK.addAddress('::1', 'ipv6');
 function toPeerName(given: string): string {
   const name = checkText('host', given);
   if (isIP(name) !== 0) return name.replace(/%.*/, '');
-  // To OpenSSL a leading dot means any subdomain.
-  if (name.startsWith('.')) throw invalidValue('host', 'a host name', name);
   const ascii = /^[!-~]*$/.test(name) ? name.toLowerCase() : domainToASCII(name) || name;
+  // To OpenSSL a leading dot means any subdomain, and domainToASCII stops where a URL's host would.
+  if (ascii.startsWith('.') || /[#/?\\]/.test(name))
+    throw invalidValue('host', 'a host name', name);
   return ascii.replace(/\.$/, '');
 }
 

@@ -13,6 +13,8 @@ import { Endpoint, methodsOf, runSetup } from './endpoint.js';
 import { hangUpError } from './errors.js';
 import type { ServerOptions } from './server-options.js';
 
+const AS_NODES_SERVER = { rejectUnauthorized: true };
+
 const lenders = new WeakMap<tls.TLSSocket, unknown>();
 
 /** Node does not hold on to the context, and the addon must be able to ask what it would check. */
@@ -36,6 +38,7 @@ export abstract class ServerEndpoint extends Endpoint implements Transport {
   constructor(stream: Duplex, options: ServerOptions) {
     super();
     this.stream = stream;
+    this.request = AS_NODES_SERVER;
     this.#options = options;
     this.connection = newConnection(contextInternals.of(options.context), this);
   }

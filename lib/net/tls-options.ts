@@ -3,6 +3,7 @@ import { Duplex } from 'node:stream';
 import type tls from 'node:tls';
 import { checkOptions, checkText, invalidType } from '../base/arguments.js';
 import { codedError, warn } from '../base/errors.js';
+import { separatePools } from '../node/agent.js';
 import { catchStrays, type Strays } from '../node/marked-ca.js';
 import { adoptUpgradeOf, indivisibleAliasOf, type NewSocket } from '../node/socket-hook.js';
 import { refuseNewSocket } from '../node/socket.js';
@@ -35,11 +36,13 @@ function warnOnce(code: string, message: string): void {
   warned.add(code);
 }
 
+function serverRefusal(): Error {
+  warnOnce('OPENSSL_VERIFY_USE_ATTACH', USE_ATTACH);
+  return codedError('ERR_USE_ATTACH', USE_ATTACH);
+}
+
 function adopt(newSocket: NewSocket, preset: Preset): object {
-  if (newSocket.options.isServer) {
-    warnOnce('OPENSSL_VERIFY_USE_ATTACH', USE_ATTACH);
-    return refuseNewSocket(newSocket, codedError('ERR_USE_ATTACH', USE_ATTACH));
-  }
+  if (newSocket.options.isServer) return refuseNewSocket(newSocket, serverRefusal());
   const endpoint =
     endpointOf(newSocket.socket) ?? new AdoptedClient(contextInternals.of(preset.context), preset);
   return endpoint.adopt(newSocket);
@@ -54,13 +57,15 @@ const STRAYS: Strays = {
     if (!newSocket.options.isServer) warnOnce('OPENSSL_VERIFY_OPTIONS_DROPPED', DROPPED);
     return adopt(newSocket, { context: (trustsNobody ??= new SslContext()), ca: undefined });
   },
-  refusal: () => codedError('ERR_HANDSHAKE_UNCHECKED', DROPPED),
+  refusal: (isServer) =>
+    isServer ? serverRefusal() : codedError('ERR_HANDSHAKE_UNCHECKED', DROPPED),
 };
 
 /** A `secureContext` that makes each of its sockets ours, under what `presetOf` then gives. */
 export function adoptingContext(context: ContextState, presetOf: () => Preset): tls.SecureContext {
   const { secureContext } = context.node;
   catchStrays(secureContext, STRAYS);
+  separatePools();
   return indivisibleAliasOf(secureContext, (newSocket) => adopt(newSocket, presetOf()));
 }
 

@@ -1,14 +1,26 @@
 // The undocumented members of an https.Agent.
-import type http from 'node:http';
+import http from 'node:http';
 import https from 'node:https';
 import type { Duplex } from 'node:stream';
 import type tls from 'node:tls';
+import { unusableOption } from '../base/arguments.js';
+import { aliasIdOf } from './socket-hook.js';
 import { findSymbol, unsupportedNode } from './unsupported.js';
 
 type OnSocket = (error: Error | null, socket: tls.TLSSocket) => void;
 
+interface Options extends https.RequestOptions {
+  secureContext?: unknown;
+}
+
 interface NodeAgent {
-  addRequest: (this: https.Agent, request: http.ClientRequest, options: object) => void;
+  addRequest: (
+    this: https.Agent,
+    request: http.ClientRequest,
+    options: Options,
+    ...legacy: unknown[]
+  ) => void;
+  getName: (this: https.Agent, options?: Options) => string;
   createConnection: (this: https.Agent, options: object, callback: OnSocket) => tls.TLSSocket;
   createSocket: (this: https.Agent, request: object, options: object, callback: OnSocket) => void;
   removeSocket: (this: https.Agent, socket: object, options: object) => void;
@@ -28,8 +40,12 @@ function override<Name extends keyof NodeAgent>(
   Object.defineProperty(prototype, name, { value, writable: true, configurable: true });
 }
 
-export function checkAgents(): void {
-  const names = ['addRequest', 'createSocket', 'removeSocket'] as const;
+function fail(request: http.ClientRequest, error: Error): void {
+  (request as unknown as NodeRequest).onSocket(undefined, error);
+}
+
+function checkAgents(): void {
+  const names = ['addRequest', 'getName', 'createSocket', 'removeSocket'] as const;
   const lacked = names.find((name) => typeof nodeAgent[name] !== 'function');
   if (lacked !== undefined) throw unsupportedNode(`its agents lack ${lacked}`);
 }
@@ -41,9 +57,42 @@ export function inspectRequests<Agent extends https.Agent>(
 ): void {
   override(prototype, 'addRequest', function addRequest(request, options) {
     const error = inspect(this as Agent, options);
-    if (error === undefined) nodeAgent.addRequest.call(this, request, options);
-    else (request as unknown as NodeRequest).onSocket(undefined, error);
+    if (error) fail(request, error);
+    else nodeAgent.addRequest.call(this, request, { ...options, secureContext: undefined });
   });
+}
+
+// Registered, so that all copies of this package share the wrappers.
+const SEPARATED = Symbol.for('openssl-verify.separated');
+
+/**
+ * Node pools sockets without regard to `secureContext`, and lets an agent's replace a request's. For
+ * one of our aliases, and nothing else, this gives it a pool of its own and fails such a request.
+ */
+export function separatePools(): void {
+  const prototype = https.Agent.prototype;
+  if (SEPARATED in prototype) return;
+  checkAgents();
+  const { getName } = nodeAgent;
+  override(prototype, 'getName', function (options) {
+    const id = aliasIdOf(options?.secureContext);
+    const name = getName.call(this, options);
+    return id === undefined ? name : `${name}:${id}`;
+  });
+  const own = Object.hasOwn(prototype, 'addRequest') ? nodeAgent.addRequest : undefined;
+  override(prototype, 'addRequest', function (request, options, ...legacy) {
+    const wanted = options.secureContext;
+    if (aliasIdOf(wanted) && { secureContext: wanted, ...this.options }.secureContext !== wanted) {
+      fail(
+        request,
+        unusableOption('secureContext', 'of the agent would replace that of tlsOptions'),
+      );
+      return;
+    }
+    const next = own ?? (http.Agent.prototype as unknown as NodeAgent).addRequest;
+    next.call(this, request, options, ...legacy);
+  });
+  Object.defineProperty(prototype, SEPARATED, { value: true });
 }
 
 /** The name of the queue that `request` heads. Node makes sockets for no other queued request. */
@@ -103,7 +152,7 @@ export function leadsToProxy(socket: Duplex): boolean {
   return findSymbol(socket, 'kWaitForProxyTunnel') !== undefined;
 }
 
-/** The name under which an agent will pool the socket that has these options. */
-export function poolNameOf(options: tls.ConnectionOptions): string | undefined {
-  return (options as { _agentKey?: string })._agentKey;
+/** Whether an agent will pool the socket that has these options. */
+export function isPooled(options: tls.ConnectionOptions): boolean {
+  return '_agentKey' in options;
 }

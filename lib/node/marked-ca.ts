@@ -1,5 +1,6 @@
 // Finds the sockets whose `ca` has our mark, and whose `secureContext` is not ours.
 import tls from 'node:tls';
+import { prepareRuntime } from './runtime.js';
 import { nativeHalfOf } from './secure-context.js';
 import { type Adopter, adoptByOptions, adoptSocketsOf, isAdopted } from './socket-hook.js';
 import { connectOptionsOf } from './socket.js';
@@ -8,16 +9,23 @@ export interface Strays {
   readonly mark: string;
   /** Gets those that can be told when they are made. */
   readonly adopt: Adopter;
-  /** For the rest, which fail when they would start their handshake. */
-  readonly refusal: () => Error;
+  /** For the rest, which fail when the mark shows. */
+  readonly refusal: (isServer: boolean) => Error;
 }
 
 // Registered, so that all copies of this package share the wrappers. The latest copy acts.
 const STRAYS = Symbol.for('openssl-verify.strays');
+const MARKED = Symbol('openssl-verify marked');
 
 interface NativeContext {
   [STRAYS]?: Strays;
+  [MARKED]?: true;
   addCACert: (this: NativeContext, ca: unknown) => unknown;
+}
+
+interface Handle {
+  sni_context?: NativeContext;
+  certCbDone: (this: Handle) => unknown;
 }
 
 interface Socket extends tls.TLSSocket {
@@ -45,8 +53,20 @@ export function catchStrays(sample: tls.SecureContext, strays: Strays): void {
   const nodeAddCaCert = contexts.addCACert;
   contexts.addCACert = function addCACert(ca) {
     const adopter = straysFor(ca)?.adopt;
-    if (adopter) adoptSocketsOf(this, adopter);
+    if (adopter) {
+      adoptSocketsOf(this, adopter);
+      this[MARKED] = true;
+    }
     return nodeAddCaCert.call(this, ca);
+  };
+
+  // Such a context for one server name. Node destroys the socket with what this throws.
+  const handles = prepareRuntime(sample) as Handle;
+  const nodeCertCbDone = handles.certCbDone;
+  handles.certCbDone = function certCbDone() {
+    const error = this.sni_context?.[MARKED] && contexts[STRAYS]?.refusal(true);
+    if (error) throw error;
+    return nodeCertCbDone.call(this);
   };
 
   // The mark in the options of the constructor.
@@ -56,7 +76,9 @@ export function catchStrays(sample: tls.SecureContext, strays: Strays): void {
   const sockets = tls.TLSSocket.prototype as Socket;
   const nodeStart = sockets._start;
   sockets._start = function _start() {
-    const error = isAdopted(this) ? undefined : straysFor(connectOptionsOf(this)?.ca)?.refusal();
+    const error = isAdopted(this)
+      ? undefined
+      : straysFor(connectOptionsOf(this)?.ca)?.refusal(false);
     if (error) this.destroy(error);
     else nodeStart.call(this);
   };

@@ -6,11 +6,11 @@ import { aliasOf, hookSockets } from './socket-hook.js';
 import { handleOf, lackingMember } from './socket.js';
 import { unsupportedNode } from './unsupported.js';
 
-let isPrepared = false;
+let handles: object | undefined;
 
-/** Puts our hooks into Node, and tries them on a socket that never connects. */
-export function prepareRuntime(secureContext: tls.SecureContext): void {
-  if (isPrepared) return;
+/** Puts our hooks into Node, and tries them on a socket. Gives the prototype of its handle. */
+export function prepareRuntime(secureContext: tls.SecureContext): object {
+  if (handles) return handles;
   const lacked = ['addCACert', 'getCertificate', 'getIssuer'].find(
     (name) => !(name in nativeHalfOf(secureContext)),
   );
@@ -25,5 +25,5 @@ export function prepareRuntime(secureContext: tls.SecureContext): void {
   if (handle !== hooked) throw unsupportedNode('it makes its TLS sockets in another way');
   if (member !== undefined) throw unsupportedNode(`its TLS sockets lack ${member}`);
   guardHandleClose(handle);
-  isPrepared = true;
+  return (handles = Object.getPrototypeOf(handle) as object);
 }

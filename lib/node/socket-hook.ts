@@ -1,4 +1,5 @@
 // The one place where we meet a new TLSSocket: the method in which Node makes each of its SSLs.
+import { randomUUID } from 'node:crypto';
 import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { unsupportedNode } from './unsupported.js';
@@ -25,6 +26,7 @@ export type Adopter = (newSocket: NewSocket) => object;
 // Registered, so that all copies of this package share one wrapper, which holds no state of theirs.
 const ADOPT = Symbol.for('openssl-verify.adopt');
 const ADOPTED = Symbol.for('openssl-verify.adopted');
+const ALIAS_ID = Symbol.for('openssl-verify.aliasId');
 const BY_OPTIONS = Symbol.for('openssl-verify.byOptions');
 const HOOKED = Symbol.for('openssl-verify.hooked');
 
@@ -37,7 +39,8 @@ interface Context extends Adoptable {
 }
 
 interface HookedSocket extends tls.TLSSocket {
-  [ADOPTED]?: true;
+  /** For the next address, by when the adopter may have changed the options. */
+  [ADOPTED]?: Adopter;
   [BY_OPTIONS]?: (options: SocketOptions) => Adopter | undefined;
   [HOOKED]?: true;
   _tlsOptions: SocketOptions & { secureContext?: Context; credentials?: Context };
@@ -70,9 +73,9 @@ export function hookSockets(): void {
   }
   prototype._wrapHandle = function _wrapHandle(...args) {
     const [under] = args;
-    const adopt = adopterOf(this, under);
+    const adopt = this[ADOPTED] ?? adopterOf(this, under);
     if (adopt === undefined) return nodeWrapHandle.apply(this, args);
-    this[ADOPTED] = true;
+    this[ADOPTED] = adopt;
     const stream = under && isWrapper(under) ? under.stream : (under ?? undefined);
     const makeSsl = (): object => nodeWrapHandle.apply(this, args);
     return adopt({ socket: this, options: this._tlsOptions, stream, makeSsl });
@@ -113,5 +116,14 @@ export function indivisibleAliasOf(
   secureContext: tls.SecureContext,
   adopter: Adopter,
 ): tls.SecureContext {
-  return Object.create(aliasOf(secureContext, adopter)) as tls.SecureContext;
+  const whole = Object.defineProperties(aliasOf(secureContext, adopter), {
+    context: { enumerable: false },
+    [ALIAS_ID]: { value: randomUUID() },
+  });
+  return Object.create(whole) as tls.SecureContext;
+}
+
+/** What tells such an alias from all others, in any copy of this package. */
+export function aliasIdOf(secureContext: unknown): string | undefined {
+  return (secureContext as { [ALIAS_ID]?: string } | null | undefined)?.[ALIAS_ID];
 }

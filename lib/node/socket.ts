@@ -32,7 +32,9 @@ export function lackingMember(socket: tls.TLSSocket): string | undefined {
     ['_tlsOptions', '_releaseControl', '_start', 'secureConnecting', 'server'].find(
       lacks(socket),
     ) ??
-    ['reading', 'readStart', 'readStop', 'newSessionDone', 'close'].find(lacks(handle)) ??
+    ['reading', 'readStart', 'readStop', 'newSessionDone', 'certCbDone', 'close'].find(
+      lacks(handle),
+    ) ??
     ['ended'].find(lacks(state))
   );
 }
@@ -103,6 +105,10 @@ export function clientOptionsOf(socket: tls.TLSSocket): tls.ConnectionOptions {
 /** Fails a socket before it can begin its handshake. */
 export function refuseNewSocket({ socket, makeSsl }: NewSocket, error: Error): object {
   (socket as Socket)._start = () => undefined;
-  process.nextTick(() => socket.destroy(error));
-  return makeSsl();
+  const handle = makeSsl();
+  process.nextTick(() => {
+    // The constructor may have thrown, and left something that is no stream.
+    if (handleOf(socket) === handle) socket.destroy(error);
+  });
+  return handle;
 }

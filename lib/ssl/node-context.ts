@@ -35,7 +35,7 @@ export class NodeContext {
   readonly #hasVersions: boolean;
   readonly #prefersClientOrder: boolean;
   readonly #hasFlags: boolean;
-  readonly #hasCiphers: boolean;
+  readonly #ciphers: string | undefined;
   readonly #sigalgs: string | undefined;
   readonly #groups: string | undefined;
 
@@ -59,7 +59,7 @@ export class NodeContext {
       Boolean(options.ciphers && isOnlyTls13(options.ciphers));
     this.#prefersClientOrder = options.honorCipherOrder === false;
     this.#hasFlags = Boolean(options.secureOptions) || Boolean(options.honorCipherOrder);
-    this.#hasCiphers = Boolean(options.ciphers);
+    this.#ciphers = options.ciphers;
     this.#sigalgs = options.sigalgs;
     this.#groups = options.ecdhCurve === 'auto' ? undefined : options.ecdhCurve;
   }
@@ -69,7 +69,9 @@ export class NodeContext {
     if (this.#hasVersions) native.connectionNarrowVersions(connection, this.handle);
     if (this.#prefersClientOrder) native.connectionPreferClientOrder(connection);
     if (this.#hasFlags) native.connectionUseOptions(connection, this.handle);
-    if (this.#hasCiphers) native.connectionUseCiphers(connection, this.handle);
+    if (this.#ciphers) {
+      native.connectionUseCiphers(connection, this.handle, this.#ciphers.includes('@SECLEVEL'));
+    }
     if (this.#sigalgs) native.connectionSetSigalgs(connection, this.#sigalgs);
     if (this.#groups) native.connectionSetGroups(connection, this.#groups);
   }

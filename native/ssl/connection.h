@@ -97,7 +97,11 @@ class Connection : Pinned {
   }
   // Whether the SSL that we hold has finished a handshake that went through our checks.
   [[nodiscard]] bool verified() const { return is_open() && HasFinished(stage_) && !aborted(); }
-  [[nodiscard]] bool renegotiating() const { return stage_ == Stage::kRenegotiating; }
+  // Under way, or asked for.
+  [[nodiscard]] bool renegotiating() const {
+    return stage_ == Stage::kRenegotiating ||
+           (is_open() && HasFinished(stage_) && SSL_renegotiate_pending(ssl_) == 1);
+  }
   [[nodiscard]] int mode() const noexcept;
   [[nodiscard]] bool Allows(const SSL_CIPHER* cipher) const noexcept;
   [[nodiscard]] X509_VERIFY_PARAM* param() const { return param_.get(); }

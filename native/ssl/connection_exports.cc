@@ -125,7 +125,7 @@ void PreferClientOrder(Napi::Env /*env*/, Connection* connection) {
   SSL_clear_options(connection->ssl(), SSL_OP_CIPHER_SERVER_PREFERENCE);
 }
 
-void UseCiphers(Napi::Env /*env*/, Connection* connection, Context* context) {
+void UseCiphers(Napi::Env /*env*/, Connection* connection, Context* context, bool names_level) {
   std::string suites;
   std::string list;
   const STACK_OF(SSL_CIPHER)* ciphers = SSL_CTX_get_ciphers(context->ctx());
@@ -138,7 +138,8 @@ void UseCiphers(Napi::Env /*env*/, Connection* connection, Context* context) {
   Check(SSL_set_ciphersuites(ssl, suites.c_str()) == 1, "SSL_set_ciphersuites");
   // An empty list is applied, and reported as a failure.
   Check(SSL_set_cipher_list(ssl, list.c_str()) == 1 || list.empty(), "SSL_set_cipher_list");
-  SSL_set_security_level(ssl, SSL_CTX_get_security_level(context->ctx()));
+  const int level = SSL_CTX_get_security_level(context->ctx());
+  if (names_level || level > SSL_get_security_level(ssl)) SSL_set_security_level(ssl, level);
 }
 
 void SetSigalgs(Napi::Env /*env*/, Connection* connection, std::string list) {

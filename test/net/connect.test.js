@@ -18,6 +18,7 @@ import {
   reply,
   REQUIRE,
   serveStock,
+  settle,
   VERSIONS,
 } from '../support/tls.js';
 
@@ -199,10 +200,27 @@ test.each([
   [{ checkHost: 0 }, 'ERR_INVALID_ARG_TYPE'],
   [{ servername: '.test' }, 'ERR_INVALID_ARG_VALUE'],
   [{ servername: 'localhost\0.test' }, 'ERR_INVALID_ARG_VALUE'],
+  [{ servername: '\u3002test' }, 'ERR_INVALID_ARG_VALUE'],
+  [{ servername: 'localhost#\u00e9.test' }, 'ERR_INVALID_ARG_VALUE'],
   [{ handshakeTimeout: -1 }, 'ERR_OUT_OF_RANGE'],
 ])('refuses the options %j', async (options, code) => {
   const { port } = await serveStock(server.identity);
   expect((await rejection(dial(port, trusting(), options))).code).toBe(code);
+});
+
+test("leaves no timer behind if Node's constructor throws", async () => {
+  const options = { highWaterMark: -1, handshakeTimeout: 1 };
+  const error = await rejection(dial(await freePort(), trusting(), options));
+  await settle();
+  expect(error.code).toBe('ERR_INVALID_ARG_VALUE');
+});
+
+test('runs a replacement of tls.checkServerIdentity, as Node does', async () => {
+  const { port } = await serveStock(server.identity);
+  const mine = new Error('mine');
+  vi.spyOn(tls, 'checkServerIdentity').mockReturnValue(mine);
+  expect(await rejection(dial(port, trusting()))).toBe(mine);
+  expect(await once(dialStock(port, trusting().tlsOptions), 'error')).toEqual([mine]);
 });
 
 test('sslOf refuses a socket that is not ours', async () => {

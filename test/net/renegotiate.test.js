@@ -1,9 +1,23 @@
 // The options of socket.renegotiate() apply or throw.
-import { constants, SslContext } from 'openssl-verify';
-import { describe, expect, test } from 'vitest';
+import net from 'node:net';
+import { accept, constants, SslContext } from 'openssl-verify';
+import { describe, expect, test, vi } from 'vitest';
 import { newPki } from '../../pki/index.js';
 import { thrownBy } from '../support/system.js';
-import { dial, dialStock, NONE, PEER, REQUIRE, serve, serveStock } from '../support/tls.js';
+import {
+  deferred,
+  dial,
+  dialStock,
+  listen,
+  NONE,
+  PEER,
+  queue,
+  reply,
+  REQUIRE,
+  serve,
+  serveStock,
+  settle,
+} from '../support/tls.js';
 
 const { root, server, client } = newPki();
 const stranger = newPki();
@@ -68,6 +82,31 @@ describe('on a server', () => {
   test.each([{ requestCert: false }, LAX])('%j cannot overrule the context', async (options) => {
     const socket = await admit({ mode: REQUIRE, peer: client });
     expect(thrownBy(() => socket.renegotiate(options)).code).toBe('ERR_INVALID_ARG_VALUE');
+  });
+
+  test('refuses a client with no certificate after accept too', async () => {
+    const streams = queue();
+    dialStock(await listen(net.createServer(streams.push)), { ca: root.pem }).resume();
+    const socket = await accept(await streams.next(), { context: new SslContext(own) });
+    expect(await renegotiate(socket, ASK)).toBe(ABSENT);
+  });
+
+  test("does not take the client's own renegotiation, which authorize held back, for the answer", async () => {
+    const [asked, answer] = [deferred(), deferred()];
+    let calls = 0;
+    const authorize = () => ++calls === 1 || (asked.resolve(), answer.promise);
+    const { port, next } = await serve({ context: trusting(), authorize }, own);
+    const near = dialStock(port, { ca: root.pem });
+    const { socket } = await next();
+    socket.resume();
+    await reply(near);
+    near.resume().renegotiate({}, () => {});
+    await asked.promise;
+    await settle();
+    const onSecure = vi.fn();
+    const outcome = renegotiate(socket.on('secure', onSecure), ASK);
+    answer.resolve(true);
+    expect([await outcome, onSecure.mock.calls]).toEqual([ABSENT, []]);
   });
 });
 

@@ -107,6 +107,10 @@ describe('setSecureContext on an attached server', () => {
     host.setSecureContext({ ...server.identity, ca: root.pem });
     expect(host.getTicketKeys()).toEqual(ticketKeys);
     expect(warnings).toMatchObject([{ code: 'OPENSSL_VERIFY_SERVER_CA' }]);
+    const newer = randomBytes(48);
+    host.setSecureContext({ ...server.identity, ticketKeys: newer });
+    host.setSecureContext(server.identity);
+    expect(host.getTicketKeys()).toEqual(newer);
   });
 });
 
@@ -128,6 +132,13 @@ describe('a change to agent.options', () => {
     Object.assign(agent.options, change);
     expect((await rejection(get(port, { agent }))).code).toBe(code);
   });
+});
+
+test('a setup that changes the context does not keep a queued request waiting', async () => {
+  const setup = ({ context }) => context.setIdentity(client.identity);
+  const [port, agent] = [await origin(), agentOf({ maxSockets: 1, setup })];
+  const request = async () => (await get(port, { agent, headers: { connection: 'close' } })).status;
+  expect(await Promise.all([request(), request()])).toEqual([200, 200]);
 });
 
 test("a request's own ca fails, though an idle socket is at hand", async () => {

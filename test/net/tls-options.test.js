@@ -6,7 +6,7 @@ import { setTimeout } from 'node:timers/promises';
 import tls from 'node:tls';
 import { Agent, attach, SslContext, sslOf, verifyUpgrade } from 'openssl-verify';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { days, newPki } from '../../pki/index.js';
+import { days, newKeys, newPki } from '../../pki/index.js';
 import { captureWarnings, runScript, thrownBy } from '../support/system.js';
 import {
   closeAfterTest,
@@ -185,6 +185,25 @@ test("keeps the context's ciphers, though Node adds its defaults", async () => {
   expect(socket.getCipher().name).toBe(ciphers);
 });
 
+test("keeps the context's security level under a library's ciphers", async () => {
+  const { port } = await serveStock(ca.issueServer('localhost', { keys: newKeys(2048) }).identity);
+  const { tlsOptions } = trusting({ ciphers: 'DEFAULT:@SECLEVEL=3' });
+  expect(await reply(dialStock(port, { ...tlsOptions, ciphers: 'HIGH' }))).toBe('EE_KEY_TOO_SMALL');
+});
+
+test('verifies the address that answers, when Node tries several', async () => {
+  const asking = { maxVersion: 'TLSv1.2', requestCert: true, rejectUnauthorized: false };
+  const { port, next } = await serveStock({ ...server.identity, ...asking });
+  // Both are loopback, and only the second has the server.
+  const addresses = ['127.0.0.2', HOST].map((address) => ({ address, family: 4 }));
+  const lookup = (_host, _options, answer) => setImmediate(answer, null, addresses);
+  const to = { host: 'localhost', autoSelectFamily: true, lookup };
+  const untrusting = new SslContext(client.identity);
+  expect(await reply(dialStock(port, { ...to, ...untrusting.tlsOptions }))).toBe(UNTRUSTED);
+  expect((await next()).error).toBeDefined();
+  expect(await reply(dialStock(port, { ...to, ...trusting().tlsOptions }))).toBe('hello');
+});
+
 test('sends the host as the server name', async () => {
   const { port, next } = await serveStock(server.identity);
   const lookup = (_host, _options, answer) => answer(null, HOST, 4);
@@ -248,7 +267,9 @@ describe('a library that drops part of it', () => {
 
   test('cannot connect with a copy of the secureContext that has lost its hook', () => {
     const { secureContext } = trusting().tlsOptions;
-    for (const copy of [{ ...secureContext }, JSON.parse(JSON.stringify(secureContext))]) {
+    const byForIn = {};
+    for (const name in secureContext) byForIn[name] = secureContext[name];
+    for (const copy of [{ ...secureContext }, byForIn, JSON.parse(JSON.stringify(secureContext))]) {
       const error = thrownBy(() => tls.connect({ socket: new net.Socket(), secureContext: copy }));
       expect(error.code).toBe('ERR_TLS_INVALID_CONTEXT');
     }
@@ -268,8 +289,8 @@ describe('a library that drops part of it', () => {
 });
 
 describe('in a pool', () => {
-  async function origin() {
-    const agent = new https.Agent({ keepAlive: true });
+  async function origin(own) {
+    const agent = new https.Agent({ keepAlive: true, ...own });
     onTestFinished(() => agent.destroy());
     const port = await listen(https.createServer(server.identity, (_, response) => response.end()));
     const request = async (options) => {
@@ -299,10 +320,30 @@ describe('in a pool', () => {
     expect(await request(context.tlsOptions)).toBe('APPLICATION_VERIFICATION');
   });
 
+  test('the secureContext alone gets no socket that was not verified under it', async () => {
+    const request = await origin();
+    const lax = { rejectUnauthorized: false };
+    await request(lax);
+    const { secureContext } = refusing().tlsOptions;
+    expect(await request({ ...lax, secureContext })).toBe('APPLICATION_VERIFICATION');
+  });
+
+  test.each([
+    ['ca', () => ({ ca: root.pem, rejectUnauthorized: true })],
+    ['secureContext', () => ({ secureContext: tls.createSecureContext({ ca: root.pem }) })],
+    ['tlsOptions', () => trusting().tlsOptions],
+  ])("an agent's own %s does not replace it in silence", async (_, own) => {
+    const request = await origin(own());
+    expect([await request({}), await request(refusing().tlsOptions)]).toEqual([
+      false,
+      'ERR_INVALID_ARG_VALUE',
+    ]);
+  });
+
   test('what the pool cannot tell apart is refused', async () => {
     const request = await origin();
     const { tlsOptions } = trusting();
-    for (const added of [{ ca: undefined }, { checkHost: false }, { setup() {} }]) {
+    for (const added of [{ checkHost: false }, { setup() {} }]) {
       expect(await request({ ...tlsOptions, ...added })).toBe('ERR_INVALID_ARG_VALUE');
     }
   });
@@ -336,6 +377,19 @@ describe('a server that is given it', () => {
     const upgrade = (stream) => closeAfterTest(new tls.TLSSocket(stream, options)).write('hello');
     expect(await as(await listen(net.createServer(upgrade)), client)).toBe('ECONNRESET');
   });
+
+  test.each([false, true])(
+    'admits nobody under that server name, if attached is %s',
+    async (isAttached) => {
+      const { server: host, port, next } = await serveStock(server.identity);
+      if (isAttached) attach(host, { context: trusting() });
+      host.addContext('localhost', { ...tlsOptions, ...server.identity });
+      expect([await as(port, null), (await next()).error.code]).toEqual([
+        'ECONNRESET',
+        'ERR_USE_ATTACH',
+      ]);
+    },
+  );
 
   test('works once it is attached', async () => {
     const { server: host, port } = await serveStock({ ...server.identity, ...tlsOptions });
