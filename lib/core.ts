@@ -13,7 +13,7 @@ export * from './verify/index.js';
 export {
   SslContext,
   type SslContextOptions,
-  type TlsOptions,
+  type ClientTlsOptions,
   type VerifyLocations,
 } from './ssl/context.js';
 export type { TlsaMatch, TlsaRecord } from './ssl/dane.js';

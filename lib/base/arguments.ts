@@ -2,7 +2,7 @@ import { inspect, types } from 'node:util';
 import { codedError, type CodedError } from './errors.js';
 
 /** The longest delay that a timer can hold. */
-const MAX_MILLISECONDS = 2 ** 31 - 1;
+export const MAX_MILLISECONDS = 2 ** 31 - 1;
 
 // An object is never shown: it may be a private key.
 function show(value: unknown): string {

@@ -25,6 +25,8 @@ type State =
   | 'reauthorizing'
   | 'refused';
 
+type OnAdmitted = (socket: tls.TLSSocket) => void;
+
 /** What admission needs from one side of a connection. */
 export interface Applicant {
   readonly connection: Connection;
@@ -42,7 +44,8 @@ export interface Applicant {
 interface Pending {
   readonly answers: Waits;
   readonly timer: NodeJS.Timeout;
-  readonly onAdmitted: (() => void)[];
+  /** A set, so that several handshakes that are admitted together are announced once. */
+  readonly onAdmitted: Set<OnAdmitted>;
   readonly releaseEnd: (() => void) | undefined;
 }
 
@@ -86,7 +89,7 @@ export class Admission {
   }
 
   /** Judges the handshake that has just ended. Either `admitted` runs, or the socket closes. */
-  review(socket: tls.TLSSocket, admitted: () => void): void {
+  review(socket: tls.TLSSocket, admitted: OnAdmitted): void {
     if (socket.destroyed || this.#state === 'refused') return;
     const applicant = this.#applicant;
     const { connection, authorize } = applicant;
@@ -129,15 +132,15 @@ export class Admission {
     this.#stopWaiting();
   }
 
-  #await(socket: tls.TLSSocket, answer: PromiseLike<unknown>, admitted: () => void): void {
+  #await(socket: tls.TLSSocket, answer: PromiseLike<unknown>, admitted: OnAdmitted): void {
     const giveUp = (): void => void socket.destroy(handshakeTimeoutError());
     this.#pending ??= {
       answers: new Waits(),
       timer: setTimeout(giveUp, this.#applicant.authorizeTimeout).unref(),
-      onAdmitted: [],
+      onAdmitted: new Set(),
       releaseEnd: this.#state === 'authorizing' ? holdEnd(socket) : undefined,
     };
-    this.#pending.onAdmitted.push(admitted);
+    this.#pending.onAdmitted.add(admitted);
     this.#pending.answers.add(
       answer,
       (value) => {
@@ -149,11 +152,11 @@ export class Admission {
     );
   }
 
-  #conclude(socket: tls.TLSSocket, answer: unknown, admitted?: () => void): void {
+  #conclude(socket: tls.TLSSocket, answer: unknown, admitted?: OnAdmitted): void {
     if (!this.#isYes(socket, answer) || socket.destroyed) return;
     const pending = this.#pending;
-    const waiting = pending?.onAdmitted ?? [];
-    if (admitted) waiting.push(admitted);
+    if (admitted) pending?.onAdmitted.add(admitted);
+    let waiting: Iterable<OnAdmitted> = pending?.onAdmitted ?? (admitted ? [admitted] : []);
     if (this.#isUndecided()) return;
     this.#stopWaiting();
     if (this.holdsInput) {
@@ -165,11 +168,11 @@ export class Admission {
       }
       this.#releaseInput();
       // To announce this handshake now would pass for the end of the one that has been asked for.
-      if (this.#wasAdmitted && this.#isRenegotiating()) waiting.length = 0;
+      if (this.#wasAdmitted && this.#isRenegotiating()) waiting = [];
     }
     this.#state = 'admitted';
     this.#wasAdmitted = true;
-    for (const proceed of waiting) proceed();
+    for (const proceed of waiting) proceed(socket);
     pending?.releaseEnd?.();
   }
 

@@ -1,19 +1,17 @@
 // A client socket that a library opens. We meet it in its constructor, and read its options when the
 // handshake starts, since Node has not stored them before.
 import tls from 'node:tls';
-import { isUnset, unusableOption } from '../base/arguments.js';
+import { isUnset, MAX_MILLISECONDS, unusableOption } from '../base/arguments.js';
 import { isPooled } from '../node/agent.js';
 import type { NewSocket } from '../node/socket-hook.js';
 import { clientOptionsOf, isFromConnect } from '../node/socket.js';
 import { closedError } from '../ssl/connection-state.js';
-import { contextInternals, type ContextState } from '../ssl/context-state.js';
+import { type ContextState, isAnyContext } from '../ssl/context-state.js';
 import { ClientEndpoint, WITHOUT_NODES_CHECKS } from './client-endpoint.js';
 import { checkClientOptions, type ClientOptions, type ConnectOptions } from './client-options.js';
 
 /** Our own options for the socket, which win over the library's. */
 export type Preset = Partial<ConnectOptions> & Pick<ClientOptions, 'context'>;
-
-const MAX_TIMEOUT = 2 ** 31 - 1;
 
 /** A pool would hand the socket to requests that were to be checked in another way. */
 function checkPooling(options: Partial<ConnectOptions>, preset: Preset): void {
@@ -27,7 +25,7 @@ function checkPooling(options: Partial<ConnectOptions>, preset: Preset): void {
 /** Libraries have a `context` and a `handshakeTimeout` of their own, and Node adds its ciphers. */
 function toOwnOptions(given: Partial<ConnectOptions>, preset: Preset): ConnectOptions {
   const { context, handshakeTimeout: timeout = 0, ciphers } = given;
-  if (contextInternals.find(context) && context !== preset.context) {
+  if (isAnyContext(context) && context !== preset.context) {
     throw unusableOption('context', 'is not the one whose tlsOptions these are');
   }
   return checkClientOptions({
@@ -36,7 +34,7 @@ function toOwnOptions(given: Partial<ConnectOptions>, preset: Preset): ConnectOp
     rejectUnauthorized: undefined,
     signal: undefined,
     ciphers: ciphers === tls.DEFAULT_CIPHERS ? undefined : ciphers,
-    handshakeTimeout: timeout > 0 ? Math.min(Math.ceil(timeout), MAX_TIMEOUT) : undefined,
+    handshakeTimeout: timeout > 0 ? Math.min(Math.ceil(timeout), MAX_MILLISECONDS) : undefined,
     ...preset,
   });
 }

@@ -11,8 +11,8 @@ import {
   openAsNode,
   removeFromPool,
 } from '../node/agent.js';
-import { contextInternals } from '../ssl/context-state.js';
-import { agentMarker, isOwnMarker } from './ca-marker.js';
+import { contextInternals, isAnyContext } from '../ssl/context-state.js';
+import { agentMarker, isFromContext } from './ca-marker.js';
 import {
   checkClientOptions,
   type ClientOptions,
@@ -44,6 +44,17 @@ interface State {
   readonly openedUnder: WeakMap<OpenedClient, object>;
 }
 
+/** Node copies these to the agent when it is made, and does not look at them again. */
+const POOL_OPTIONS = [
+  'keepAlive',
+  'keepAliveMsecs',
+  'maxCachedSessions',
+  'maxFreeSockets',
+  'maxSockets',
+  'maxTotalSockets',
+  'scheduling',
+];
+
 const internals = new Internals<Agent, State>('Agent');
 
 const optionsOf = (agent: Agent): AgentOptions => agent.options as AgentOptions;
@@ -54,8 +65,12 @@ function currentOptions(agent: Agent): object {
   const isSame =
     entries.length === Object.keys(state.options).length &&
     entries.every(([name, value]) => Object.is(value, state.options[name]));
-  if (!isSame) state.options = Object.fromEntries(entries);
-  return state.options;
+  if (isSame) return state.options;
+  for (const [name, value] of entries) {
+    const isNew = !isUnset(value) && value !== state.options[name];
+    if (isNew && POOL_OPTIONS.includes(name)) Reflect.set(agent, name, value);
+  }
+  return (state.options = Object.fromEntries(entries));
 }
 
 function closeIfStale(agent: Agent, socket: Duplex, options = currentOptions(agent)): void {
@@ -73,7 +88,7 @@ function checkAgentWideOptions(
 ): void {
   const check = identityCheckOf(request as tls.ConnectionOptions);
   const given: Partial<Record<keyof RequestOptions, unknown>> = {
-    context: contextInternals.find(request.context) && request.context,
+    context: isAnyContext(request.context) ? request.context : undefined,
     setup: request.setup,
     checkHost: request.checkHost,
     checkServerIdentity: check === identityCheckOf({}) ? undefined : check,
@@ -89,10 +104,11 @@ function checkAgentWideOptions(
 function inspectRequest(agent: Agent, request: RequestOptions): Error | undefined {
   const options = currentOptions(agent);
   const context = contextInternals.argument('context', optionsOf(agent).context);
-  const isOurs = !isUnset(request.ca) && isOwnMarker(request.ca, context);
+  const isOurs = isFromContext(request, context);
   checkAgentWideOptions(request, optionsOf(agent), isOurs);
   // The agent's own `ca` would hide it.
-  if (!isUnset(request.ca) && !isOurs) return misplacedOption('ca');
+  if (!isUnset(request.ca) && !isOurs && request.ca !== agent.options.ca)
+    return misplacedOption('ca');
   for (const socket of Object.values(agent.freeSockets).flatMap((sockets) => sockets ?? [])) {
     closeIfStale(agent, socket, options);
     if (socket.destroyed) removeFromPool(socket);
@@ -109,10 +125,16 @@ function open(agent: Agent, request: https.RequestOptions, callback: OnSocket | 
   const options = checkClientOptions(merged as ConnectOptions);
   const endpoint = new OpenedClient(options, true);
   state.openedUnder.set(endpoint, currentOptions(agent));
-  const socket = openAsNode(agent, endpoint.nodeOptions(options), (error, tunnelled) => {
-    callback?.(error, error ? tunnelled : endpoint.confirm(tunnelled, options.signal));
+  const nodeOptions = endpoint.nodeOptions(options);
+  // Node would still offer a session that it cached before.
+  if (Reflect.get(agent, 'maxCachedSessions') === 0) nodeOptions.session = options.session;
+  const socket = openAsNode(agent, nodeOptions, (error, tunnelled) => {
+    const failure = endpoint.endTunnel(error, tunnelled);
+    callback?.(failure, tunnelled);
   });
-  return leadsToProxy(socket) ? socket : endpoint.confirm(socket, options.signal);
+  if (!leadsToProxy(socket)) return endpoint.confirm(socket, options.signal);
+  endpoint.awaitTunnel(socket, options.signal);
+  return socket;
 }
 
 /**
@@ -134,12 +156,16 @@ export class Agent extends https.Agent {
       throw unusableOption('proxyEnv', 'needs an object, and Node.js 22.21, 24.5 or later');
     }
     // Libraries copy `agent.options` to connections of their own, as axios does for a proxy.
-    this.options.ca = agentMarker();
     this.options.secureContext = adoptingContext(contextInternals.of(checked.context), () => {
       const { context, setup, checkHost } = optionsOf(this);
       return { context, setup, checkHost };
     });
-    internals.set(this, { proxyEnv: checked.proxyEnv, options: {}, openedUnder: new WeakMap() });
+    this.options.ca = agentMarker(this.options.secureContext);
+    internals.set(this, {
+      proxyEnv: checked.proxyEnv,
+      options: { ...this.options },
+      openedUnder: new WeakMap(),
+    });
     this.prependListener('free', (socket: tls.TLSSocket) => {
       // Node also frees a new socket, for the queued request that it was made for.
       if (socket.bytesWritten > 0) closeIfStale(this, socket);

@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
-import { invalidType } from '../base/arguments.js';
+import { invalidType, MAX_MILLISECONDS } from '../base/arguments.js';
 import { constants } from '../base/constants.js';
 import { invalidState } from '../base/errors.js';
 import { native } from '../base/native.js';
@@ -68,7 +68,10 @@ class AttachedEndpoint extends ServerEndpoint {
     const { requestCert, rejectUnauthorized, handshakeTimeout } = options;
     this.request = { requestCert, rejectUnauthorized };
     this.connection.require(requiredModeOf(this.request));
-    this.authorizeTimeout = handshakeTimeout ?? DEFAULT_HANDSHAKE_TIMEOUT;
+    this.authorizeTimeout = Math.min(
+      handshakeTimeout ?? DEFAULT_HANDSHAKE_TIMEOUT,
+      MAX_MILLISECONDS,
+    );
     // They are in the mode now. Node would also judge the result, and overrule a waiver.
     options.requestCert = options.rejectUnauthorized = false;
     return super.adopt(newSocket);

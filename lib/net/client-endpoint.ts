@@ -1,5 +1,6 @@
 // The client's side of one socket, from before it is opened until it closes.
 import { isIP } from 'node:net';
+import type { Duplex } from 'node:stream';
 import type tls from 'node:tls';
 import { invalidReturn, isUnset } from '../base/arguments.js';
 import { constants } from '../base/constants.js';
@@ -42,7 +43,7 @@ function overlayOf(options: ConnectOptions): NodeContext | undefined {
   return new NodeContext(Object.fromEntries(given.map((name) => [name, options[name]])));
 }
 
-function timeOut(socket: tls.TLSSocket): void {
+function timeOut(socket: Duplex): void {
   socket.destroy(handshakeTimeoutError());
 }
 
@@ -86,7 +87,7 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
     if (hello.needsHost) connection.ssl.setHost(peerName);
     const sent = connection.servername;
     if (sent === null || sent === replaceable) {
-      const name = (connection.servername = this.servernameFor(hello.servername));
+      const name = (connection.servername = this.servernameFor(hello));
       if (name !== sent) native.connectionSetServername(connection.handle, name ?? '');
     }
     const check = connection.context.ordinalOf(this.#checkServerIdentity ?? null);
@@ -125,7 +126,7 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
         if (!this.admission.isAdmitted) return false;
         break;
       case 'close':
-        clearTimeout(this.#timer);
+        this.stopTimer();
         this.#writes?.fail(closedError());
         this.#writes = undefined;
     }
@@ -144,32 +145,35 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
     this.#peerName = namedPeerOf(options) ?? (options.socket ? undefined : 'localhost');
     this.#checkServerIdentity = identityCheckOf(options);
     this.#timeout = options.handshakeTimeout ?? this.#timeout;
-    connection.servername = this.servernameFor(servername);
+    connection.servername = this.servernameFor(options);
     if (setup) runSetup(() => connection.enter(() => setup(connection.ssl)));
     const needsHost = checkHost && !this.#keepsOwnPeerNames();
     if (needsHost && this.#peerName !== undefined) connection.ssl.setHost(this.#peerName);
     this.#hello = { overlay, host, servername, needsHost: needsHost && !this.#peerName };
   }
 
-  /** The name for the hello, given the `servername` option. */
-  protected servernameFor(option: string | undefined): string | null {
-    const name = option
-      ? this.#peerName
-      : (this.connection.settings.dane?.domain ?? this.#peerName);
-    return option !== '' && name !== undefined && isIP(name) === 0 ? name : null;
+  /** The name for the hello. An agent always sets `servername`, to the host if nobody chose one. */
+  protected servernameFor({ servername, host }: tls.ConnectionOptions): string | null {
+    const isChosen = Boolean(servername) && servername !== host;
+    const name = (isChosen ? undefined : this.connection.settings.dane?.domain) ?? this.#peerName;
+    return servername !== '' && name !== undefined && isIP(name) === 0 ? name : null;
   }
 
-  protected startTimer(socket: tls.TLSSocket): void {
+  protected startTimer(socket: Duplex): void {
     this.#timer ??= setTimeout(timeOut, this.#timeout, socket).unref();
+  }
+
+  protected stopTimer(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
   }
 
   protected holdWrites(socket: tls.TLSSocket, onWrite?: () => void): void {
     this.#writes = new WriteHold(socket, onWrite);
   }
 
-  protected override onAdmitted(socket: tls.TLSSocket): void {
-    clearTimeout(this.#timer);
-    this.#timer = undefined;
+  override onAdmitted(socket: tls.TLSSocket): void {
+    this.stopTimer();
     // Not at once, because Node's listener, or the user's, may still refuse the server.
     if (this.#writes)
       process.nextTick(() => {

@@ -12,7 +12,7 @@ import { type IdentityCheck, isNodesIdentityCheck } from '../node/identity-check
 import { contextInternals } from '../ssl/context-state.js';
 import type { SslContext } from '../ssl/context.js';
 import type { Ssl } from '../ssl/ssl.js';
-import { isOwnMarker } from './ca-marker.js';
+import { isFromAgent, isFromContext } from './ca-marker.js';
 
 /** What every client takes. */
 export interface ClientOptions {
@@ -67,7 +67,8 @@ export function checkClientOptions<T extends ClientOptions>(options: T): T {
     throw unusableOption('rejectUnauthorized', 'cannot overrule libssl; use SSL_VERIFY_NONE');
   }
   const trust = ['ca', 'secureContext'].find((name) => !isUnset(given[name]));
-  if (trust !== undefined && !isOwnMarker(given.ca, context)) throw misplacedOption(trust);
+  if (trust !== undefined && !isFromContext(given, context) && !isFromAgent(given))
+    throw misplacedOption(trust);
   const misplaced = CONTEXT_OPTIONS.find((name) => !isUnset(given[name]));
   if (misplaced !== undefined) throw misplacedOption(misplaced);
   return given;

@@ -78,6 +78,10 @@ function getPeerCertificate(this: OurSocket, detailed?: boolean): tls.PeerCertif
   return this[ENDPOINT].peerCertificate(this, detailed);
 }
 
+function announce(socket: tls.TLSSocket): void {
+  (socket as OurSocket)[ENDPOINT].onAdmitted(socket);
+}
+
 export abstract class Endpoint implements Applicant {
   abstract readonly connection: Connection;
   abstract readonly authorize: Applicant['authorize'];
@@ -154,9 +158,7 @@ export abstract class Endpoint implements Applicant {
   onEvent(socket: tls.TLSSocket, event: string | symbol, args: unknown[]): boolean {
     switch (event) {
       case 'secure':
-        this.admission.review(socket, () => {
-          this.onAdmitted(socket);
-        });
+        this.admission.review(socket, announce);
         return true;
       case 'error':
         return this.#onError(socket, args[0] as Error);
@@ -176,6 +178,11 @@ export abstract class Endpoint implements Applicant {
     checkOptionalFunction('callback', callback);
     if (!socket.destroyed)
       this.request = applyRenegotiateOptions(this.connection, this.request, options);
+    if (!socket.destroyed && native.connectionIsRenegotiating(this.connection.handle)) {
+      // The one under way may be past the checks that the caller has just asked for.
+      socket.once('secure', () => setImmediate(() => this.renegotiate(socket, {}, callback)));
+      return true;
+    }
     const before = this.admission.laterHandshakes;
     // Node takes the next 'secure' for the answer, though admission may have held back an earlier one.
     const done = (error: Error | null = null): void => {
@@ -202,7 +209,7 @@ export abstract class Endpoint implements Applicant {
     socket.getPeerCertificate = getPeerCertificate as tls.TLSSocket['getPeerCertificate'];
   }
 
-  protected onAdmitted(socket: tls.TLSSocket): void {
+  onAdmitted(socket: tls.TLSSocket): void {
     emit(socket, 'secure', []);
   }
 

@@ -1,4 +1,5 @@
 // A client socket that we open ourselves, and so configure before it exists.
+import type { Socket } from 'node:net';
 import { addAbortSignal } from 'node:stream';
 import tls from 'node:tls';
 import { aliasOf } from '../node/socket-hook.js';
@@ -33,7 +34,7 @@ export class OpenedClient extends ClientEndpoint {
   /** The options for `tls.connect`. What it returns must go through {@link confirm}. */
   nodeOptions(options: ConnectOptions): tls.ConnectionOptions {
     const { secureContext } = this.connection.context.node;
-    const servername = this.servernameFor(options.servername) ?? undefined;
+    const servername = this.servernameFor(options) ?? undefined;
     return {
       ...options,
       ...WITHOUT_NODES_CHECKS,
@@ -56,6 +57,20 @@ export class OpenedClient extends ClientEndpoint {
     }
     if (!this.admission.wasAdmitted) this.startTimer(socket);
     return signal ? addAbortSignal(signal, socket) : socket;
+  }
+
+  /** Until the origin's socket exists, the time limit and the signal apply to the proxy's. */
+  awaitTunnel(toProxy: Socket, signal: AbortSignal | undefined): void {
+    this.startTimer(toProxy.on('error', ignoreError));
+    if (signal) addAbortSignal(signal, toProxy);
+  }
+
+  /** What is wrong with the socket that Node has opened in the tunnel, and finished a handshake on. */
+  endTunnel(error: Error | null, socket: tls.TLSSocket): Error | null {
+    this.stopTimer();
+    if (error !== null || (socket === this.socket && this.admission.isAdmitted)) return error;
+    socket.destroy();
+    return uncheckedError();
   }
 
   protected override bind(socket: tls.TLSSocket): void {

@@ -8,7 +8,7 @@ import { catchStrays, type Strays } from '../node/marked-ca.js';
 import { adoptUpgradeOf, indivisibleAliasOf, type NewSocket } from '../node/socket-hook.js';
 import { refuseNewSocket } from '../node/socket.js';
 import { contextInternals, type ContextState } from '../ssl/context-state.js';
-import { SslContext, type TlsOptions } from '../ssl/context.js';
+import { SslContext, type ClientTlsOptions } from '../ssl/context.js';
 import { AdoptedClient, type Preset } from './adopted-client.js';
 import { contextMarker, MARK } from './ca-marker.js';
 import { checkClientOptions, type ClientOptions } from './client-options.js';
@@ -71,12 +71,17 @@ export function adoptingContext(context: ContextState, presetOf: () => Preset): 
 
 const aliases = new WeakMap<ContextState, tls.SecureContext>();
 
-export function tlsOptionsOf(context: ContextState): TlsOptions {
+export function tlsOptionsOf(context: ContextState): ClientTlsOptions {
   const secureContext =
     aliases.get(context) ?? adoptingContext(context, () => ({ context: context.owner }));
   aliases.set(context, secureContext);
   // The last two keep a server and a client strict where the options are copied to another process.
-  return { secureContext, ca: contextMarker(context), rejectUnauthorized: true, requestCert: true };
+  return {
+    secureContext,
+    ca: contextMarker(context, secureContext),
+    rejectUnauthorized: true,
+    requestCert: true,
+  };
 }
 
 /**

@@ -12,24 +12,28 @@ const WRITERS = ['_write', '_writev'] as const;
  */
 export class WriteHold {
   readonly #socket: Writers;
+  #isReleased = false;
   // A stream has one write under way at a time.
   #held: { writer: keyof Writers; args: unknown[] } | undefined;
 
   constructor(socket: tls.TLSSocket, onWrite?: () => void) {
     this.#socket = socket as unknown as Writers;
+    // These stay for good, since someone may wrap them in turn.
     for (const writer of WRITERS) {
       this.#socket[writer] = (...args) => {
         this.#held = { writer, args };
-        onWrite?.();
+        if (this.#isReleased) this.release();
+        else onWrite?.();
       };
     }
   }
 
   release(): void {
-    const socket = this.#socket;
-    const own = Object.getPrototypeOf(socket) as Writers;
-    for (const writer of WRITERS) socket[writer] = own[writer];
-    if (this.#held) socket[this.#held.writer](...this.#held.args);
+    const held = this.#held;
+    this.#isReleased = true;
+    this.#held = undefined;
+    const own = Object.getPrototypeOf(this.#socket) as Writers;
+    if (held) own[held.writer].apply(this.#socket, held.args);
   }
 
   fail(error: Error): void {

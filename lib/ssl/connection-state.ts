@@ -206,7 +206,7 @@ export abstract class ConnectionState {
     if (settings.postHandshakeAuth && !this.isServer) {
       native.connectionEnablePostHandshakeAuth(handle);
     }
-    if (settings.dane) startDane(handle, settings.dane);
+    if (settings.dane) startDane(handle, settings.dane, this.servername);
     this.#configure();
     this.#binding = context.latestBinding = bindingOf(this.#terms(), context.latestBinding);
     native.connectionResumeOnly(handle, this.#binding.id);

@@ -20,6 +20,13 @@ type SslContext = Forward['SslContext'];
 
 export const contextInternals = new Internals<SslContext, ContextState>('SslContext');
 
+/** Registered, so that a context of another copy of this package does not pass for something else. */
+export const CONTEXT_BRAND = Symbol.for('openssl-verify.context');
+
+export function isAnyContext(value: unknown): boolean {
+  return typeof value === 'object' && value !== null && CONTEXT_BRAND in value;
+}
+
 /** The options that an attached server has too. The first four cannot be put on one connection. */
 export type SharedOptions = Pick<
   tls.SecureContextOptions,

@@ -31,7 +31,7 @@ import {
   fromFile,
 } from '../verify/trust.js';
 import { adoptBareSockets } from './bare.js';
-import { contextInternals, ContextState } from './context-state.js';
+import { CONTEXT_BRAND, contextInternals, ContextState } from './context-state.js';
 import {
   type ClientCertCallback,
   type Identity,
@@ -47,7 +47,7 @@ declare module '../base/forward.js' {
 }
 
 /** What {@link SslContext.tlsOptions} holds. Pass all of it on. */
-export interface TlsOptions {
+export interface ClientTlsOptions {
   /** Makes the socket ours. */
   readonly secureContext: tls.SecureContext;
   /** Holds no certificate. It keeps pools apart, and makes a library that drops the rest fail. */
@@ -86,7 +86,7 @@ const MISPLACED_OPTIONS = {
   caPath: 'loadVerifyDir',
 };
 
-let tlsOptionsOf: (context: ContextState) => TlsOptions;
+let tlsOptionsOf: (context: ContextState) => ClientTlsOptions;
 
 /** @internal The entry points build on this module, so they bring their part themselves. */
 export function provideTlsOptions(provider: typeof tlsOptionsOf): void {
@@ -142,6 +142,7 @@ export class SslContext {
     }
     if (allowPartialTrustChain) state.param.setFlags(constants.X509_V_FLAG_PARTIAL_CHAIN);
     adoptBareSockets(state);
+    Object.defineProperty(this, CONTEXT_BRAND, { value: true });
     contextInternals.set(this, state);
   }
 
@@ -149,7 +150,7 @@ export class SslContext {
    * For any client library's TLS options, spread or whole. Its sockets are then verified as those of
    * `connect` are. Each read gives a new object, so that a library may write to the one that it has.
    */
-  get tlsOptions(): TlsOptions {
+  get tlsOptions(): ClientTlsOptions {
     return tlsOptionsOf(contextInternals.of(this));
   }
 

@@ -49,8 +49,14 @@ export function checkTlsaRecord(record: TlsaRecord): StoredRecord {
   return [...fields, copy.toString('hex')];
 }
 
-export function startDane(handle: ConnectionHandle, { domain, flags, records }: Dane): void {
+export function startDane(
+  handle: ConnectionHandle,
+  { domain, flags, records }: Dane,
+  servername: string | null,
+): void {
   native.daneEnable(handle, domain, flags);
+  // OpenSSL has just filled in a name that was left out on purpose.
+  if (servername === null) native.connectionSetServername(handle, '');
   for (const [usage, selector, type, hex] of records) {
     native.daneAddRecord(handle, usage, selector, type, Buffer.from(hex, 'hex'));
   }

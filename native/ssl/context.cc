@@ -1,5 +1,7 @@
 #include "ssl/context.h"
 
+#include <string_view>
+
 #include "ssl/connection.h"
 #include "ssl/guards.h"
 
@@ -29,6 +31,9 @@ int ContextIndex() {
       SSL_CTX_get_ex_new_index(0, nullptr, OnNewContext, nullptr, OnFreeContext);
   return index;
 }
+
+// In a decoy's parameters, where another copy of the addon can see it too.
+constexpr std::string_view kDecoyMark = "decoy@openssl-verify.invalid";
 
 int DecoyIndex() {
   static const int index = X509_STORE_get_ex_new_index(0, nullptr, nullptr, nullptr, nullptr);
@@ -89,6 +94,9 @@ Context::Context(SSL_CTX* ctx, Napi::Object listener)
   }
   if (current != nullptr) SSL_CTX_select_current_cert(ctx, current);
 
+  X509_VERIFY_PARAM* param = X509_STORE_get0_param(decoy_.get());
+  Check(X509_VERIFY_PARAM_set1_email(param, kDecoyMark.data(), kDecoyMark.size()) == 1,
+        "X509_VERIFY_PARAM_set1_email");
   X509_STORE_set_check_revocation(decoy_.get(), RefuseWithDecoy);
   SSL_CTX_set1_cert_store(ctx, decoy_.get());
   GuardContext(ctx);
@@ -115,7 +123,9 @@ Napi::Value Context::listener() const {
 }
 
 bool Context::IsDecoy(const X509_STORE* store) noexcept {
-  return store != nullptr && X509_STORE_get_check_revocation(store) == RefuseWithDecoy;
+  if (store == nullptr) return false;
+  const char* email = X509_VERIFY_PARAM_get0_email(X509_STORE_get0_param(store));
+  return email != nullptr && email == kDecoyMark;
 }
 
 Context* Context::OfDecoy(const X509_STORE* store) noexcept {

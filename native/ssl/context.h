@@ -15,7 +15,7 @@ class Context : Pinned {
   ~Context();
 
   static Context* Of(const SSL_CTX* ctx) noexcept;
-  // True also once the store's context is gone.
+  // True also once the store's context is gone, and for one of another copy of the addon.
   static bool IsDecoy(const X509_STORE* store) noexcept;
   static Context* OfDecoy(const X509_STORE* store) noexcept;
 

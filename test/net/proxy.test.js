@@ -2,9 +2,11 @@
 import http from 'node:http';
 import https from 'node:https';
 import net from 'node:net';
+import tls from 'node:tls';
 import { Agent, SslContext, sslOf } from 'openssl-verify';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { newPki } from '../../pki/index.js';
+import { freePort } from '../support/peers.js';
 import { thrownBy } from '../support/system.js';
 import { closeAfterTest, get, HOST, listen, PEER, rejection, settle } from '../support/tls.js';
 
@@ -20,13 +22,13 @@ test.skipIf(hasProxyEnv)('proxyEnv throws on a Node that would pass over it', ()
 });
 
 describe.skipIf(!hasProxyEnv)('through a proxy', () => {
-  async function behindProxy(options) {
+  async function behindProxy(options, origin) {
     const requests = [];
     const host = https.createServer(server.identity, (request, response) => {
       requests.push(request.url);
       response.end();
     });
-    const port = await listen(host);
+    const port = await listen(origin ?? host);
     const tunnels = [];
     const proxy = http.createServer().on('connect', (request, near) => {
       tunnels.push(request.url);
@@ -56,6 +58,33 @@ describe.skipIf(!hasProxyEnv)('through a proxy', () => {
     expect(await rejection(request({ servername: 'other.test' }))).toMatchObject({
       verifyError: 62,
     });
+  });
+
+  test('a socket that a wrapper of tls.connect opens in the tunnel is not used', async () => {
+    // It answers along with its Finished message, before it is asked.
+    const eager = tls.createServer(
+      { ...newPki().server.identity, maxVersion: 'TLSv1.2' },
+      (socket) => {
+        closeAfterTest(socket).write('HTTP/1.1 200 OK\r\ncontent-length: 0\r\n\r\n');
+      },
+    );
+    const { request } = await behindProxy({ context: trusting() }, eager);
+    const original = tls.connect;
+    vi.spyOn(tls, 'connect').mockImplementation(({ socket }, onSecure) =>
+      original({ socket, rejectUnauthorized: false }, onSecure),
+    );
+    expect((await rejection(request())).code).toBe('ERR_HANDSHAKE_UNCHECKED');
+  });
+
+  test.each([
+    [() => ({ handshakeTimeout: 20 }), 'ERR_TLS_HANDSHAKE_TIMEOUT'],
+    [() => ({ signal: AbortSignal.timeout(20) }), 'ABORT_ERR'],
+  ])('a silent proxy is given up on (%#)', async (limit, code) => {
+    const proxyEnv = {
+      https_proxy: `http://${HOST}:${await listen(net.createServer(closeAfterTest))}`,
+    };
+    const agent = new Agent({ context: trusting(), proxyEnv, ...limit() });
+    expect((await rejection(get(await freePort(), { agent }))).code).toBe(code);
   });
 
   test('a refusal does not stall the queue', async () => {

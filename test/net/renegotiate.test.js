@@ -1,6 +1,6 @@
 // The options of socket.renegotiate() apply or throw.
 import net from 'node:net';
-import { accept, constants, SslContext } from 'openssl-verify';
+import { accept, constants, SslContext, sslOf } from 'openssl-verify';
 import { describe, expect, test, vi } from 'vitest';
 import { newPki } from '../../pki/index.js';
 import { thrownBy } from '../support/system.js';
@@ -82,6 +82,41 @@ describe('on a server', () => {
   test.each([{ requestCert: false }, LAX])('%j cannot overrule the context', async (options) => {
     const socket = await admit({ mode: REQUIRE, peer: client });
     expect(thrownBy(() => socket.renegotiate(options)).code).toBe('ERR_INVALID_ARG_VALUE');
+  });
+
+  test('announces once the handshakes that authorize admits together', async () => {
+    const answer = deferred();
+    const authorize = vi.fn(() => answer.promise);
+    const { server: host, port } = await serve({ context: trusting(), authorize }, own);
+    const outcome = deferred();
+    const onSecure = vi.fn();
+    host.on('secureConnection', (socket) =>
+      outcome.resolve(renegotiate(socket.on('secure', onSecure), ASK)),
+    );
+    const near = dialStock(port, { ca: root.pem }).resume();
+    near.once('secureConnect', () => setImmediate(() => near.renegotiate({}, () => {})));
+    await vi.waitUntil(() => authorize.mock.calls.length === 2);
+    answer.resolve(true);
+    expect([await outcome.promise, onSecure.mock.calls]).toEqual([ABSENT, []]);
+  });
+
+  test('is not answered by a renegotiation that was past its checks already', async () => {
+    const outcome = deferred();
+    let admitted;
+    function stepUp() {
+      sslOf(admitted).setVerify(REQUIRE, () => false);
+      outcome.resolve(renegotiate(admitted, {}));
+    }
+    const context = trusting().setVerify(REQUIRE, (ok, ctx) => {
+      if (admitted && ctx.errorDepth === 0) stepUp();
+      return ok;
+    });
+    const { port, next } = await serve({ context }, own);
+    const near = dialStock(port, { ca: root.pem, ...client.identity });
+    admitted = (await next()).socket.resume();
+    await reply(near);
+    near.resume().renegotiate({}, () => {});
+    expect(await outcome.promise).toBe('APPLICATION_VERIFICATION');
   });
 
   test('refuses a client with no certificate after accept too', async () => {

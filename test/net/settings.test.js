@@ -124,6 +124,7 @@ describe('a change to agent.options', () => {
     [{ servername: 'other.test' }, 'HOSTNAME_MISMATCH'],
     [{ ca: root.pem }, INVALID],
     [{ rejectUnauthorized: false }, INVALID],
+    [{ secureContext: new SslContext().tlsOptions.secureContext }, INVALID],
     [{ proxyEnv: {} }, INVALID],
   ])('%o reaches the next request, past the idle socket and the session', async (change, code) => {
     const [port, agent] = [await origin(), agentOf({ keepAlive: true })];
@@ -132,6 +133,20 @@ describe('a change to agent.options', () => {
     Object.assign(agent.options, change);
     expect((await rejection(get(port, { agent }))).code).toBe(code);
   });
+});
+
+test('agent.options.maxCachedSessions = 0 ends resumption', async () => {
+  const [port, agent] = [await origin(), agentOf()];
+  await get(port, { agent });
+  expect((await get(port, { agent })).resumed).toBe(true);
+  agent.options.maxCachedSessions = 0;
+  expect((await get(port, { agent })).resumed).toBe(false);
+});
+
+test("a request cannot bring another Agent's trust", async () => {
+  const { ca: marker, secureContext } = agentOf({ context: new SslContext() }).options;
+  const request = get(await origin(), { agent: agentOf(), ca: marker, secureContext });
+  expect((await rejection(request)).code).toBe(INVALID);
 });
 
 test('a setup that changes the context does not keep a queued request waiting', async () => {

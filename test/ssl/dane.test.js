@@ -126,6 +126,16 @@ test('says which record matched, and sends the base domain as the server name', 
   expect((await next()).socket.servername).toBe(DOMAIN);
 });
 
+test.each([
+  [{ host: 'localhost', servername: 'localhost', family: 4 }, DOMAIN],
+  [{ servername: 'chosen.test' }, 'chosen.test'],
+  [{ servername: '' }, false],
+])('with %j the server name is %s', async (options, sent) => {
+  const { port, next } = await serveStock(mail.identity);
+  await dial(port, new SslContext(), { ...using([tlsa(DANE_EE, mail)]), ...options });
+  expect((await next()).socket.servername).toBe(sent);
+});
+
 test('with no record, verifies the chain as usual', async () => {
   const { port } = await serveStock(mail.identity);
   expect(await ours(port, { records: [], trust: root })).toEqual([0, null]);
