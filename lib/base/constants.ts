@@ -3,8 +3,10 @@ import { checkCount } from './arguments.js';
 import { native } from './native.js';
 
 /**
- * OpenSSL's verification constants under their C names, with the values of its headers. The error
- * numbers of releases up to 4.0 are here on every Node, though an older OpenSSL never reports them.
+ * OpenSSL's verification constants under their C names, with the values of its headers:
+ * `SSL_VERIFY_*`, `X509_V_OK`, `X509_V_ERR_*`, `X509_V_FLAG_*`, `X509_PURPOSE_*`, `X509_TRUST_*`,
+ * `X509_CHECK_FLAG_*` and `DANE_FLAG_*`. The error numbers of releases up to 4.0 are here on every
+ * Node, though an older OpenSSL never reports them.
  */
 export const constants: Readonly<Record<ConstantName, number>> = Object.freeze(native.constants);
 

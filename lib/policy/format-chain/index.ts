@@ -3,6 +3,7 @@ import { constants, VerifyError, type VerifyResult, type VerifyStep } from '../.
 import { draw, verdictOf } from './draw.js';
 import { type Finding, toReport } from './report.js';
 
+/** The options of {@link formatChain}. */
 export interface FormatChainOptions {
   /** Adds the escape sequences that colour a terminal. Unset, there are none. */
   color?: boolean;

@@ -1,0 +1,32 @@
+import { mkdirSync, readdirSync, symlinkSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { examplesIn, runExample } from '../support/examples.js';
+import { directory, projectRoot, run } from '../support/system.js';
+import { at, PAGES, read } from './support.js';
+
+for (const page of PAGES) {
+  for (const { file, source, line, prints } of examplesIn(at(page))) {
+    test(`the example at ${page}:${line} holds`, async () => {
+      // Such a file has a test of its own.
+      if (file) return expect(source).toBe(read(file));
+      const app = directory();
+      mkdirSync(app('node_modules'));
+      symlinkSync(projectRoot, app('node_modules/openssl-verify'));
+      expect(prints).not.toBe('');
+      const { stdout, ...rest } = await runExample(source, app());
+      const cut = prints.endsWith('...\n') ? prints.length - '...\n'.length : undefined;
+      expect({ ...rest, stdout: stdout.slice(0, cut) }).toEqual({
+        code: 0,
+        stdout: prints.slice(0, cut),
+        stderr: '',
+      });
+    });
+  }
+}
+
+test("the playground leaves a directory of the user's alone", async () => {
+  const app = directory();
+  mkdirSync(app('playground'));
+  const { code } = await run(process.execPath, [at('examples/playground.js')], { cwd: app() });
+  expect([code, readdirSync(app('playground'))]).toEqual([1, []]);
+});
