@@ -2,6 +2,7 @@
 #include <array>
 
 #include "exports.h"
+#include "platform/path.h"
 #include "ssl/connection.h"
 #include "x509/certificate.h"
 #include "x509/hooks.h"
@@ -21,7 +22,8 @@ StoreCtxPtr NewContext(X509_STORE* store, X509* leaf, STACK_OF(X509)* untrusted)
 // what it reads in the store.
 void ReadDirectory(X509_STORE* store, const std::string& directory, const X509_NAME* name) {
   const StorePtr alone(Checked(X509_STORE_new(), "X509_STORE_new"));
-  Check(X509_STORE_load_path(alone.get(), directory.c_str()) == 1, "X509_STORE_load_path");
+  Check(X509_STORE_load_path(alone.get(), HashDirPath(directory).c_str()) == 1,
+        "X509_STORE_load_path");
   const StoreCtxPtr ctx = NewContext(alone.get(), nullptr, nullptr);
   const CertStack found(X509_STORE_CTX_get1_certs(ctx.get(), name));
   for (int index = 0; index < sk_X509_num(found.get()); index++) {

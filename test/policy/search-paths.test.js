@@ -120,7 +120,8 @@ describe('finds the valid path', () => {
     const roots = [0, 1].map(() => newRoot('Twin', { keyIds: false }));
     const leaves = roots.map((root) => root.issueServer('localhost', { keyIds: false }));
     const link = (root, index) => ({ [`${subjectHash(root.pem)}.${index}`]: root.pem });
-    const withDirectory = (store, files) => store.loadPath(directory(files)());
+    // On Windows, OpenSSL cannot take such a name as it is.
+    const withDirectory = (store, files) => store.loadPath(directory(files, '証明書-')());
 
     test.each([
       ['in the store', () => trusting(...roots)],

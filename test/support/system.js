@@ -12,8 +12,8 @@ export const projectRoot = fileURLToPath(new URL('../..', import.meta.url));
 export const isWindows = process.platform === 'win32';
 
 /** A new directory holding `files`. Call the result with a name for the path of that file. */
-export function directory(files = {}) {
-  const root = mkdtempSync(path.join(os.tmpdir(), 'openssl-verify-'));
+export function directory(files = {}, prefix = 'openssl-verify-') {
+  const root = mkdtempSync(path.join(os.tmpdir(), prefix));
   onTestFinished(() => rmSync(root, { recursive: true, force: true }));
   for (const [name, contents] of Object.entries(files)) {
     writeFileSync(path.join(root, name), contents);
