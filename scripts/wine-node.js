@@ -17,23 +17,27 @@ const env = {
   LC_ALL: 'C.UTF-8',
 };
 
-function createPrefix() {
-  // Rust programs, such as vitest's bundler, take random bytes from a library that Wine 8 lacks.
+/** Rust programs, such as vitest's bundler, take random bytes from a library that Wine 8 lacks. */
+function supplyRandomLibrary() {
   const library = path.join(prefix, 'drive_c/windows/system32/bcryptprimitives.dll');
+  if (existsSync(library)) return;
+  // Given no object file, the linker writes nothing and reports success.
+  const empty = path.join(prefix, 'empty.obj');
+  run(crossTool('llvm-mc'), ['--triple=x86_64-windows', '--filetype=obj', '-o', empty, os.devNull]);
+  const forward = '-export:ProcessPrng=advapi32.SystemFunction036';
+  run(crossTool('lld-link'), ['-dll', '-noentry', '-noimplib', forward, `-out:${library}`, empty]);
+}
+
+function createPrefix() {
   const complete = path.join(prefix, '.complete');
   if (existsSync(complete)) return;
   if (!isInstalled('wine')) fail('This needs Wine. On Debian: apt-get install wine wine64');
   run('wine', ['winecfg', '-v', 'win10'], { env, stdio: 'ignore' });
-  const exports = path.join(prefix, 'exports.def');
-  writeFileSync(exports, 'EXPORTS\nProcessPrng=advapi32.SystemFunction036\n');
-  const flags = ['-dll', '-noentry', '-noimplib', '-machine:x64'];
-  if (!existsSync(library)) {
-    run(crossTool('lld-link'), [...flags, `-def:${exports}`, `-out:${library}`]);
-  }
   writeFileSync(complete, '');
 }
 
 createPrefix();
+supplyRandomLibrary();
 const [version, ...args] = process.argv.slice(2);
 // Under Wine, Node cannot write to a Unix pipe or terminal.
 const scratch = mkdtempSync(path.join(os.tmpdir(), 'openssl-verify-'));
