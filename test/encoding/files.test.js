@@ -181,7 +181,7 @@ test.each([
   const [store, path] = [new X509Store(), file(contents())];
   const error = thrownBy(() => store.loadFile(path));
   expect(error.code).toMatch(/^ERR_X509_(MALFORMED|NOT_FOUND)$/);
-  expect(error.message).toMatch(new RegExp(`^${path}.*${why}`));
+  expect(error.message.replace(path, 'FILE')).toMatch(new RegExp(`^FILE.*${why}`));
   expect(error.message).not.toContain(root.key.split('\n')[1]);
   expect(judge(store, server)).toEqual(UNTRUSTED);
 });

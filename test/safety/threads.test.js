@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { cpSync, symlinkSync } from 'node:fs';
+import { cpSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
 import tls from 'node:tls';
@@ -53,10 +53,9 @@ test('TLS goes on after the only worker that loaded the addon is gone', async ()
 
 function secondCopy() {
   const at = directory();
-  for (const name of ['package.json', 'dist', 'prebuilds']) {
+  for (const name of ['package.json', 'dist', 'prebuilds', 'node_modules/node-gyp-build']) {
     cpSync(path.join(projectRoot, name), at(name), { recursive: true });
   }
-  symlinkSync(path.join(projectRoot, 'node_modules'), at('node_modules'));
   // The sanitizers' build is found through this variable, and must be copied too.
   const elsewhere = process.env.OPENSSL_VERIFY_PREBUILD;
   if (elsewhere) cpSync(elsewhere, at('elsewhere'), { recursive: true });

@@ -1,10 +1,11 @@
-import { existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import tls from 'node:tls';
 import { pathToFileURL } from 'node:url';
 import {
   constants,
   readCertificates,
+  rehash,
   SslContext,
   subjectHash,
   VerifyParam,
@@ -50,7 +51,7 @@ describe.each(CASES)('as the $role on $version', (side) => {
     const context = judge().loadVerifyDir(at());
     expect(await verdict(context, peer, side)).toEqual([20, 1]);
     writeFileSync(at('root.pem'), root.pem);
-    symlinkSync('root.pem', at(link(root)));
+    rehash(at());
     expect(await verdict(context, peer, side)).toBe(0);
   });
 

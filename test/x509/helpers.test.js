@@ -1,4 +1,4 @@
-import { readdirSync, readlinkSync, rmSync } from 'node:fs';
+import { readdirSync, readFileSync, readlinkSync, rmSync } from 'node:fs';
 import {
   caIssuerUris,
   Crl,
@@ -123,7 +123,7 @@ describe('rehash', () => {
     rmSync(at('a.pem'));
     rehash(at());
     expect(linksIn(at)).toEqual([`${subjectHash(root.pem)}.0`]);
-    expect(readlinkSync(at(linksIn(at)[0]))).toBe('b.crt');
+    expect(readFileSync(at(linksIn(at)[0]), 'utf8')).toContain(files['b.crt']);
   });
 
   test('does not replace a file that has the name of a link', () => {

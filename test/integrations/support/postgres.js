@@ -2,6 +2,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import path from 'node:path';
 import { freePort } from '../../support/peers.js';
+import { isWindows } from '../../support/system.js';
 import { HOST } from '../../support/tls.js';
 import { Home, shared, tlsFiles } from './daemon.js';
 
@@ -12,7 +13,8 @@ const bin = (existsSync(INSTALLED) ? readdirSync(INSTALLED) : [])
   .map((version) => path.join(INSTALLED, version, 'bin'))
   .findLast((directory) => existsSync(path.join(directory, 'initdb')));
 
-export const hasPostgres = bin !== undefined;
+// Wine sees the programs of its host.
+export const hasPostgres = bin !== undefined && !isWindows;
 
 const cluster = shared(async () => {
   if (!hasPostgres) throw new Error(`No PostgreSQL server under ${INSTALLED}`);
