@@ -1,9 +1,11 @@
 // Runs the tests on a build with AddressSanitizer and UndefinedBehaviorSanitizer. Linux only.
-// Arguments go to vitest.
+// --quick leaves out what test/exclusions/quick.js lists. Other arguments go to vitest.
 import { spawnSync } from 'node:child_process';
 import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import path from 'node:path';
+import { sanitizers as exclusions } from '../test/exclusions/quick.js';
+import { excluding } from './exclusions.js';
 import { binOf, compile, fail, nodeHeaders, root, run } from './tools.js';
 
 const at = (...names) => path.join(root, 'build', 'sanitizers', ...names);
@@ -26,7 +28,10 @@ const env = {
   OPENSSL_VERIFY_PREBUILD: at('package'),
   OPENSSL_VERIFY_LEAK_CHECK: at('leak-check.node'),
 };
-const vitest = [binOf('vitest'), 'run', '--reporter=dot', ...process.argv.slice(2)];
+const args = process.argv
+  .slice(2)
+  .flatMap((arg) => (arg === '--quick' ? excluding(exclusions) : arg));
+const vitest = [binOf('vitest'), 'run', '--reporter=dot', ...args];
 const { status } = spawnSync(process.execPath, vitest, { cwd: root, stdio: 'inherit', env });
 
 const reports = readdirSync(at('reports')).map((name) => readFileSync(at('reports', name), 'utf8'));

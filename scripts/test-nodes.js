@@ -1,11 +1,19 @@
 // Runs the tests, with the one build, on other versions of Node.js. Linux only.
 // An argument is a major version, with another OpenSSL than 3.5 after a colon: `24` or `24:3.6`.
+// --quick leaves out what test/exclusions/quick.js lists.
+import { parseArgs } from 'node:util';
+import { nodes as exclusions } from '../test/exclusions/quick.js';
 import { LINUX_NODES, linuxNode } from './conda.js';
+import { excluding } from './exclusions.js';
 import { binOf, run } from './tools.js';
 
-const versions = process.argv.length > 2 ? process.argv.slice(2) : LINUX_NODES;
-for (const version of versions) {
+const { values, positionals } = parseArgs({
+  options: { quick: { type: 'boolean' } },
+  allowPositionals: true,
+});
+for (const version of positionals.length > 0 ? positionals : LINUX_NODES) {
   const node = linuxNode(version);
+  const filters = values.quick ? excluding(exclusions[version] ?? []) : [];
   run(node, ['--print', '`Node.js ${process.version}, OpenSSL ${process.versions.openssl}`']);
-  run(node, [binOf('vitest'), 'run', '--reporter=dot']);
+  run(node, [binOf('vitest'), 'run', '--reporter=dot', ...filters]);
 }

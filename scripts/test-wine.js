@@ -1,7 +1,9 @@
 // Runs the tests under Wine, on the Windows x64 prebuild that `npm run release` has left.
-// The first argument is a version of Node.js, or none for each. The others go to vitest.
+// The first argument is a version of Node.js, or none for each. --quick leaves out what
+// test/exclusions/quick.js lists. The others go to vitest.
 import { existsSync, readFileSync } from 'node:fs';
 import path from 'node:path';
+import { wine as slow } from '../test/exclusions/quick.js';
 import exclusions from '../test/exclusions/wine.js';
 import { WINDOWS_NODES } from './conda.js';
 import { excluding } from './exclusions.js';
@@ -28,7 +30,8 @@ function installBundler() {
 if (!existsSync(targetNamed('win32-x64').file)) fail('First run: npm run release -- win32-x64');
 compileTypeScript();
 
-const args = process.argv.slice(2);
+const isQuick = process.argv.includes('--quick');
+const args = process.argv.slice(2).filter((arg) => arg !== '--quick');
 const versions = WINDOWS_NODES.includes(args[0]) ? [args.shift()] : WINDOWS_NODES;
 const env = {
   ...process.env,
@@ -37,7 +40,9 @@ const env = {
   NODE_PATH: onDriveZ(installBundler()),
   OPENSSL_VERIFY_PREBUILD: onDriveZ(staging),
 };
-const vitest = [onDriveZ(binOf('vitest')), 'run', '--reporter=dot', ...excluding(exclusions)];
+const filters = excluding([...exclusions, ...(isQuick ? slow : [])]);
+// Files share a process, since Wine takes seconds to start one.
+const vitest = [onDriveZ(binOf('vitest')), 'run', '--reporter=dot', '--no-isolate', ...filters];
 for (const version of versions) {
   console.log(`Node.js ${version} for Windows`);
   runNode(['scripts/wine-node.js', version, ...vitest, ...args], { env });
