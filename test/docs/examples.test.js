@@ -1,8 +1,18 @@
-import { mkdirSync, readdirSync, symlinkSync } from 'node:fs';
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { examplesIn, runExample } from '../support/examples.js';
-import { directory, projectRoot, run } from '../support/system.js';
+import { directory, run } from '../support/system.js';
 import { at, PAGES, read } from './support.js';
+
+/** Not by a symbolic link, which Windows may refuse. */
+function install(app) {
+  const home = app('node_modules/openssl-verify');
+  mkdirSync(home, { recursive: true });
+  writeFileSync(`${home}/package.json`, '{ "exports": "./index.mjs" }');
+  const entry = JSON.stringify(pathToFileURL(at('dist/index.js')));
+  writeFileSync(`${home}/index.mjs`, `export * from ${entry};`);
+}
 
 for (const page of PAGES) {
   for (const { file, source, line, prints } of examplesIn(at(page))) {
@@ -10,8 +20,7 @@ for (const page of PAGES) {
       // Such a file has a test of its own.
       if (file) return expect(source).toBe(read(file));
       const app = directory();
-      mkdirSync(app('node_modules'));
-      symlinkSync(projectRoot, app('node_modules/openssl-verify'));
+      install(app);
       expect(prints).not.toBe('');
       const { stdout, ...rest } = await runExample(source, app());
       const cut = prints.endsWith('...\n') ? prints.length - '...\n'.length : undefined;
