@@ -17,11 +17,12 @@ async function start(host, onSocket = (socket) => socket.end()) {
   return { host: '127.0.0.1', servername: 'localhost', port: host.address().port };
 }
 
-async function stock(target, secureContext) {
-  const socket = tls.connect({ ...target, secureContext });
+async function secure(socket) {
   await once(socket, 'secureConnect');
   return socket;
 }
+
+const stock = (target, secureContext) => secure(tls.connect({ ...target, secureContext }));
 
 const handshakes = (open) => () =>
   inFlight(8, 4, async (index) => {
@@ -62,6 +63,11 @@ await compare('connect, callback', {
   ours: handshakes(() => connect({ ...plain, context })),
   theirs,
   target: 1.05,
+});
+await compare('tlsOptions, callback', {
+  ours: handshakes(() => secure(tls.connect({ ...plain, ...context.tlsOptions }))),
+  theirs,
+  target: 1,
 });
 
 const alice = tls.createSecureContext({ ca: root.pem, ...client.identity });

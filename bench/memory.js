@@ -17,6 +17,10 @@ const ENDS = {
   attach: (options) => listen(attach(tls.createServer(), { context: contextOf(options) })),
   'stock client': (options) => stockClient(tls.createSecureContext(options)),
   'bare secureContext': (options) => stockClient(contextOf(options).secureContext),
+  tlsOptions(options) {
+    const { tlsOptions } = contextOf(options);
+    return client((port) => tls.connect({ host, port, ...tlsOptions }));
+  },
   connect(options) {
     const context = contextOf(options);
     return client((port) => connect({ host, port, context }));
@@ -90,6 +94,7 @@ if (process.send) {
   for (const [ends, side] of [
     [['attach', 'stock client'], 0],
     [['stock server', 'connect'], 1],
+    [['stock server', 'tlsOptions'], 1],
     [['stock server', 'bare secureContext'], 1],
   ]) {
     const ours = await measure(ends, options);

@@ -25,7 +25,6 @@ await compare('verify against pkijs', {
       const certs = [ca.der, leaves[index]].map((der) => Certificate.fromBER(der));
       assert((await new CertificateChainValidationEngine({ trustedCerts, certs }).verify()).result);
     }),
-  target: 15,
   turns: 2,
 });
 await compare('verify against a C loop', {

@@ -9,6 +9,9 @@ import type {
 } from './handles.js';
 import type { VerificationListener } from './verify.js';
 
+/** The mode, the security level and the signature algorithms in force. */
+export type SslTerms = string;
+
 /** Held weakly by the addon. */
 export interface ContextListener {
   /** A connection that is not ours was refused for using the context. */
@@ -29,8 +32,13 @@ export interface ConnectionListener {
   /** Input is piling up that libssl will not read yet. */
   pauseInput(): void;
   beginVerification(): VerificationListener | null;
-  /** Not called for a verification that will be retried. */
-  endVerification(frame: Frame, result: number, refused: boolean): void;
+  /** Not called for one that will be retried. Gives the ID to stamp the session with, if any. */
+  endVerification(
+    frame: Frame,
+    result: number,
+    refused: boolean,
+    terms: SslTerms,
+  ): Uint8Array | undefined;
   clientCertificate(): void;
   status(response: Buffer | null): void;
   /** The client has answered a post-handshake request, and its Finished message is good. */
@@ -76,7 +84,7 @@ export interface SslBinding {
     mode: number,
     securityLevel: number,
     wants: number,
-  ): void;
+  ): SslTerms;
   /** The SSL that this thread makes until `connectionEndClaim` is the connection's. */
   connectionClaim(connection: ConnectionHandle): void;
   /** False, and the connection has no SSL, unless exactly one was made. */
@@ -105,14 +113,10 @@ export interface SslBinding {
   connectionSetSigalgs(connection: ConnectionHandle, list: string): void;
   connectionSetGroups(connection: ConnectionHandle, list: string): void;
   connectionIsOpen(connection: ConnectionHandle): boolean;
-  /** Whether its SSL has finished a handshake that went through our checks, and is not aborted. */
-  connectionIsVerified(connection: ConnectionHandle): boolean;
-  /** The mode, security level and signature algorithms in force. */
-  connectionTerms(connection: ConnectionHandle): string;
   connectionSecurityLevel(connection: ConnectionHandle): number;
   connectionMode(connection: ConnectionHandle): number;
-  connectionVerifyResult(connection: ConnectionHandle): number;
-  connectionHasPeer(connection: ConnectionHandle): boolean;
+  /** The verify result times 4, plus 2 if there is a peer certificate, plus 1 if it is verified. */
+  connectionVerdict(connection: ConnectionHandle): number;
   connectionPeer(connection: ConnectionHandle): CertDer | null;
   connectionChain(connection: ConnectionHandle): CertDer[];
   connectionSentChain(connection: ConnectionHandle): CertDer[];

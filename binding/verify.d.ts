@@ -62,6 +62,8 @@ export interface VerifyBinding {
   verifyAsync(store: StoreHandle, request: VerifyRequest): Promise<VerifyOutcome>;
 
   frameError(frame: Frame): number;
+  /** The error that the previous call of the verify callback left. None for a CRL's signer. */
+  frameStandingError(frame: Frame): number;
   frameErrorDepth(frame: Frame): number;
   frameNumUntrusted(frame: Frame): number;
   frameCert(frame: Frame): CertDer;

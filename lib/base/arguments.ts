@@ -119,9 +119,11 @@ export function isUnset(value: unknown): value is null | undefined {
 
 function withoutUnset<T extends object>(options: T): T {
   if (!Object.values(options).some(isUnset)) return options;
-  const entries = Object.entries(options).filter(([, value]) => !isUnset(value));
-  const prototype = Object.getPrototypeOf(options) as object | null;
-  return Object.setPrototypeOf(Object.fromEntries(entries), prototype) as T;
+  const copy = Object.create(Object.getPrototypeOf(options) as object | null) as T;
+  for (const name of Object.keys(options) as (keyof T)[]) {
+    if (name !== '__proto__' && !isUnset(options[name])) copy[name] = options[name];
+  }
+  return copy;
 }
 
 /**

@@ -93,11 +93,12 @@ export class Admission {
     if (socket.destroyed || this.#state === 'refused') return;
     const applicant = this.#applicant;
     const { connection, authorize } = applicant;
-    if (!applicant.ownsSsl(socket) || !native.connectionIsVerified(connection.handle)) {
+    const { verdict } = connection;
+    if (!applicant.ownsSsl(socket) || !verdict.isVerified) {
       this.refuse(socket, uncheckedError());
       return;
     }
-    publishVerdict(socket, connection);
+    publishVerdict(socket, connection, verdict);
     const objection = applicant.objection(socket);
     if (objection !== undefined) {
       this.refuse(socket, objection);

@@ -92,7 +92,7 @@ class AttachedEndpoint extends ServerEndpoint {
     const { requestCert, rejectUnauthorized } = this.request;
     // libssl exempts a pre-shared key from the demand.
     const demands = requestCert && rejectUnauthorized && demandsCertificateWithPsk(socket);
-    if (demands && !native.connectionHasPeer(this.connection.handle)) {
+    if (demands && !this.connection.verdict.hasPeer) {
       const detail = 'the client sent no certificate';
       return new VerifyError(constants.X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT, { detail });
     }

@@ -69,16 +69,25 @@ export function adoptingContext(context: ContextState, presetOf: () => Preset): 
   return indivisibleAliasOf(secureContext, (newSocket) => adopt(newSocket, presetOf()));
 }
 
-const aliases = new WeakMap<ContextState, tls.SecureContext>();
+const latest = new WeakMap<
+  ContextState,
+  { secureContext: tls.SecureContext; ca: string; version: string }
+>();
 
 export function tlsOptionsOf(context: ContextState): ClientTlsOptions {
-  const secureContext =
-    aliases.get(context) ?? adoptingContext(context, () => ({ context: context.owner }));
-  aliases.set(context, secureContext);
+  const { version } = context;
+  let known = latest.get(context);
+  if (known?.version !== version) {
+    const alias =
+      known?.secureContext ?? adoptingContext(context, () => ({ context: context.owner }));
+    known = { secureContext: alias, ca: contextMarker(context, alias), version };
+    latest.set(context, known);
+  }
+  const { secureContext, ca } = known;
   // The last two keep a server and a client strict where the options are copied to another process.
   return {
     secureContext,
-    ca: contextMarker(context, secureContext),
+    ca,
     rejectUnauthorized: true,
     requestCert: true,
   };

@@ -17,9 +17,12 @@ function absenceCode({ isServer, mode }: Connection): string | null {
   return hasAsked ? 'UNABLE_TO_GET_ISSUER_CERT' : null;
 }
 
-export function publishVerdict(socket: tls.TLSSocket, connection: Connection): void {
-  const result = native.connectionVerifyResult(connection.handle);
-  const authorized = result === X509_V_OK && native.connectionHasPeer(connection.handle);
+export function publishVerdict(
+  socket: tls.TLSSocket,
+  connection: Connection,
+  { result, hasPeer } = connection.verdict,
+): void {
+  const authorized = result === X509_V_OK && hasPeer;
   const code = result === X509_V_OK ? undefined : verifyErrorCode(result);
   socket.authorized = authorized;
   // Node has a code here, whatever its types say.

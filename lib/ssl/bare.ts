@@ -10,7 +10,9 @@ const CONNECTION = Symbol('openssl-verify connection');
 export function adoptBareSockets(context: ContextState): void {
   adoptSocketsOf(nativeHalfOf(context.node.secureContext), ({ makeSsl }) => {
     const connection = newConnection(context, null);
+    const handle: { [CONNECTION]?: unknown } = connection.claim(makeSsl);
     // The addon holds a connection weakly, so it must live as long as Node's handle to the SSL.
-    return Object.assign(connection.claim(makeSsl), { [CONNECTION]: connection });
+    handle[CONNECTION] = connection;
+    return handle;
   });
 }

@@ -1,6 +1,6 @@
 // What a connection is: its settings, its session, and why it failed.
 import { AsyncResource } from 'node:async_hooks';
-import type { ConnectionHandle } from '../../binding.js';
+import type { ConnectionHandle, SslTerms } from '../../binding.js';
 import { constants } from '../base/constants.js';
 import { codedError, messageOf, warn } from '../base/errors.js';
 import { native } from '../base/native.js';
@@ -28,6 +28,14 @@ export interface PostHandshakeRequest {
   isSent: boolean;
   succeed(): void;
   fail(error: Error): void;
+}
+
+export interface Verdict {
+  /** An `X509_V_ERR_*` number. */
+  readonly result: number;
+  readonly hasPeer: boolean;
+  /** Whether the SSL has finished a handshake that went through our checks, and is not aborted. */
+  readonly isVerified: boolean;
 }
 
 export function closedError(): Error {
@@ -90,6 +98,15 @@ export abstract class ConnectionState {
   get mode(): number {
     if (this.hasStarted) return native.connectionMode(this.handle);
     return this.#ownMode;
+  }
+
+  get verdict(): Verdict {
+    const packed = native.connectionVerdict(this.handle);
+    return {
+      result: Math.floor(packed / 4),
+      hasPeer: (packed & 2) !== 0,
+      isVerified: (packed & 1) !== 0,
+    };
   }
 
   /** The mode of the context or of `setVerify`, without what Node's options add. */
@@ -207,28 +224,27 @@ export abstract class ConnectionState {
       native.connectionEnablePostHandshakeAuth(handle);
     }
     if (settings.dane) startDane(handle, settings.dane, this.servername);
-    this.#configure();
-    this.#binding = context.latestBinding = bindingOf(this.#terms(), context.latestBinding);
+    const terms = this.#terms(this.#configure());
+    this.#binding = context.latestBinding = bindingOf(terms, context.latestBinding);
     native.connectionResumeOnly(handle, this.#binding.id);
   }
 
-  /** A session that was made under changing settings is bound to nothing. */
-  protected stampSession(): void {
-    if (!hasTerms(this.#binding, this.#terms())) {
-      this.#binding = null;
-      native.connectionStampSession(this.handle, unboundId());
-    } else if (!this.isServer) {
-      native.connectionStampSession(this.handle, this.#binding.id);
+  /** What the session must be stamped with. One that was made under changing settings is bound to nothing. */
+  protected sessionStamp(inForce: SslTerms): Buffer | undefined {
+    if (hasTerms(this.#binding, this.#terms(inForce))) {
+      return this.isServer ? undefined : this.#binding.id;
     }
+    this.#binding = null;
+    return unboundId();
   }
 
   #reconfigure(): void {
     if (!this.hasStarted) return;
-    this.#configure();
-    this.stampSession();
+    const stamp = this.sessionStamp(this.#configure());
+    if (stamp) native.connectionStampSession(this.handle, stamp);
   }
 
-  #configure(): void {
+  #configure(): SslTerms {
     const { certVerify, clientCert, status, securityLevel } = this.settings;
     const bits = native.wantBits;
     const wants =
@@ -237,16 +253,16 @@ export abstract class ConnectionState {
       (status && !this.isServer ? bits.status : 0) |
       (this.transport?.completesChain === false ? 0 : bits.chainFromStore);
     const { handle } = this.context.node;
-    native.connectionConfigure(this.handle, handle, this.#ownMode, securityLevel, wants);
+    return native.connectionConfigure(this.handle, handle, this.#ownMode, securityLevel, wants);
   }
 
-  #terms(): Terms {
+  #terms(inForce: SslTerms): Terms {
     return [
       this.isServer,
       this.transport?.scope ?? this.context.scope,
       this.servername,
       this.sessionKey,
-      native.connectionTerms(this.handle),
+      inForce,
       this.settings.history,
       this.paramState.history,
       this.identity.renewals,

@@ -1,5 +1,11 @@
 // What a connection does at each point where libssl calls back.
-import type { CertDer, ConnectionHandle, ConnectionListener, Frame } from '../../binding.js';
+import type {
+  CertDer,
+  ConnectionHandle,
+  ConnectionListener,
+  Frame,
+  SslTerms,
+} from '../../binding.js';
 import { disregard, invalidType, isThenable, returnedBoolean } from '../base/arguments.js';
 import { constants } from '../base/constants.js';
 import { codedError, invalidState, isError, messageOf } from '../base/errors.js';
@@ -101,7 +107,12 @@ export class Connection extends ConnectionState implements ConnectionListener, H
     return this.#verification;
   }
 
-  endVerification(frame: Frame, error: number, refused: boolean): void {
+  endVerification(
+    frame: Frame,
+    error: number,
+    refused: boolean,
+    inForce: SslTerms,
+  ): Buffer | undefined {
     const verification = this.#verification;
     this.#verification = undefined;
     const reason = this.#reason ?? verification?.reason;
@@ -120,7 +131,7 @@ export class Connection extends ConnectionState implements ConnectionListener, H
     } else if (verification?.thrown && this.#reason === undefined) {
       this.warn(verification.thrown.cause);
     }
-    this.stampSession();
+    return this.sessionStamp(inForce);
   }
 
   retryVerify(until: PromiseLike<unknown>): void {

@@ -258,7 +258,7 @@ export class Ssl {
    * @see {@link https://docs.openssl.org/3.0/man3/SSL_get_verify_result/ SSL_get_verify_result}
    */
   get verifyResult(): number {
-    return native.connectionVerifyResult(internals.of(this).handle);
+    return internals.of(this).verdict.result;
   }
 
   /**

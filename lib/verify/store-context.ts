@@ -60,8 +60,6 @@ export interface Lender {
   readonly canRetry: boolean;
   retry(frame: Frame, until: PromiseLike<unknown>): void;
   readonly data: Map<unknown, unknown>;
-  /** The error that the previous call of the verify callback left standing. */
-  readonly standingError: number;
   verifyCallback: VerifyCallback | null;
   readonly crlSources: CrlSource[];
   maxPaths: number;
@@ -263,9 +261,8 @@ export class StoreContext {
    * keeps an earlier error that was accepted but not cleared. Returns true, for the callback.
    */
   waive(): true {
-    const { frame, lender } = loanOf(this);
-    const isOwnChain = !native.frameIsCrlPath(frame);
-    native.frameSetError(frame, isOwnChain ? lender.standingError : constants.X509_V_OK);
+    const frame = frameOf(this);
+    native.frameSetError(frame, native.frameStandingError(frame));
     return true;
   }
 

@@ -76,7 +76,6 @@ export class Verification implements VerificationListener, Lender, Searcher {
   hookMask: number;
   maxPaths = 1;
   verifyCallback: VerifyCallback | null;
-  standingError = constants.X509_V_OK;
   readonly crlSources: CrlSource[] = [];
   isRejected = false;
   /** Why JavaScript refused, if it said. */
@@ -193,17 +192,11 @@ export class Verification implements VerificationListener, Lender, Searcher {
   }
 
   verify(frame: Frame, ok: number): boolean | undefined {
-    const preverifyOk = ok !== 0;
-    return this.#call(frame, ok === POLICY_NOTIFICATION ? 'policy notification' : 'step', (ctx) => {
-      const callback = this.verifyCallback;
-      const decide = (): boolean =>
-        callback ? returnedBoolean('The verify callback', callback(preverifyOk, ctx)) : preverifyOk;
-      const accepted = this.#isTracing
-        ? observeStep(preverifyOk, ctx, decide, publishStep)
-        : decide();
-      const error = native.frameError(frame);
-      if (error !== this.standingError && !native.frameIsCrlPath(frame)) this.standingError = error;
-      return accepted;
+    const role = ok === POLICY_NOTIFICATION ? 'policy notification' : 'step';
+    return this.#call(frame, role, (ctx) => {
+      const preverifyOk = ok !== 0;
+      if (!this.#isTracing) return this.#decide(preverifyOk, ctx);
+      return observeStep(preverifyOk, ctx, () => this.#decide(preverifyOk, ctx), publishStep);
     });
   }
 
@@ -288,6 +281,13 @@ export class Verification implements VerificationListener, Lender, Searcher {
       const result: unknown = this.#hooks?.cleanup?.(ctx, () => undefined);
       if (isThenable(result)) throw invalidReturn('cleanup', 'nothing', result);
     });
+  }
+
+  #decide(preverifyOk: boolean, ctx: StoreContext): boolean {
+    const callback = this.verifyCallback;
+    return callback
+      ? returnedBoolean('The verify callback', callback(preverifyOk, ctx))
+      : preverifyOk;
   }
 
   #call<T>(frame: Frame, role: Role, callback: (ctx: StoreContext) => T): T | undefined {

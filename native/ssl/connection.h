@@ -103,6 +103,8 @@ class Connection : Pinned {
            (is_open() && HasFinished(stage_) && SSL_renegotiate_pending(ssl_) == 1);
   }
   [[nodiscard]] int mode() const noexcept;
+  // The mode, the security level and the signature algorithms in force.
+  [[nodiscard]] std::string Terms() const;
   [[nodiscard]] bool Allows(const SSL_CIPHER* cipher) const noexcept;
   [[nodiscard]] X509_VERIFY_PARAM* param() const { return param_.get(); }
   [[nodiscard]] const Outcome& outcome() const { return outcome_; }

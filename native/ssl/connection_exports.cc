@@ -48,13 +48,8 @@ int SecurityLevel(Napi::Env /*env*/, Connection* connection) {
   return SSL_get_security_level(connection->ssl());
 }
 
-std::string Terms(Napi::Env env, Connection* connection) {
-  return std::to_string(connection->mode()) + ' ' + std::to_string(SecurityLevel(env, connection)) +
-         connection->settings().sigalgs;
-}
-
-void Configure(Napi::Env /*env*/, Connection* connection, Context* context, int mode,
-               int security_level, int wants) {
+std::string Configure(Napi::Env /*env*/, Connection* connection, Context* context, int mode,
+                      int security_level, int wants) {
   Connection::Settings& settings = connection->settings();
   settings.store = context->store();
   settings.mode = mode;
@@ -64,6 +59,7 @@ void Configure(Napi::Env /*env*/, Connection* connection, Context* context, int 
   settings.status = (wants & kStatus) != 0;
   settings.chain_from_store = (wants & kChainFromStore) != 0;
   connection->Enforce();
+  return connection->Terms();
 }
 
 template <auto Method>
@@ -151,12 +147,11 @@ void SetGroups(Napi::Env /*env*/, Connection* connection, std::string list) {
   Check(SSL_set1_groups_list(connection->ssl(), list.data()) == 1, "SSL_set1_groups_list");
 }
 
-int64_t VerifyResult(Napi::Env /*env*/, Connection* connection) {
-  return connection->outcome().verify_result;
-}
-
-bool HasPeer(Napi::Env /*env*/, Connection* connection) {
-  return connection->outcome().peer != nullptr;
+// In one number, since each handshake asks for all of it.
+int64_t Verdict(Napi::Env /*env*/, Connection* connection) {
+  const Connection::Outcome& outcome = connection->outcome();
+  return outcome.verify_result * 4 + (outcome.peer != nullptr ? 2 : 0) +
+         (connection->verified() ? 1 : 0);
 }
 
 Napi::Value Peer(Napi::Env env, Connection* connection) {
@@ -243,9 +238,7 @@ void ExportConnection(Napi::Object exports) {
   Export(exports, "connectionResume", Call<&Connection::Resume>);
   Export(exports, "connectionRequestCertificate", Call<&Connection::RequestCertificate>);
   Export(exports, "connectionIsOpen", Call<&Connection::is_open>);
-  Export(exports, "connectionIsVerified", Call<&Connection::verified>);
   Export(exports, "connectionIsRenegotiating", Call<&Connection::renegotiating>);
-  Export(exports, "connectionTerms", Terms);
   Export(exports, "connectionSecurityLevel", SecurityLevel);
   Export(exports, "connectionMode", Call<&Connection::mode>);
   Export(exports, "connectionHoldInput", HoldInput);
@@ -260,8 +253,7 @@ void ExportConnection(Napi::Object exports) {
   Export(exports, "connectionUseCiphers", UseCiphers);
   Export(exports, "connectionSetSigalgs", SetSigalgs);
   Export(exports, "connectionSetGroups", SetGroups);
-  Export(exports, "connectionVerifyResult", VerifyResult);
-  Export(exports, "connectionHasPeer", HasPeer);
+  Export(exports, "connectionVerdict", Verdict);
   Export(exports, "connectionPeer", Peer);
   Export(exports, "connectionChain", Chain);
   Export(exports, "connectionSentChain", SentChain);

@@ -51,6 +51,11 @@ int Connection::mode() const noexcept {
   return settings_.mode;
 }
 
+std::string Connection::Terms() const {
+  return std::to_string(mode()) + ' ' + std::to_string(SSL_get_security_level(ssl())) +
+         settings_.sigalgs;
+}
+
 // Under an anonymous cipher libssl ignores SSL_VERIFY_PEER, and anyone could pose as the server.
 bool Connection::Allows(const SSL_CIPHER* cipher) const noexcept {
   return SSL_CIPHER_get_auth_nid(cipher) != NID_auth_null || SSL_is_server(ssl_) == 1 ||
@@ -337,9 +342,12 @@ void Connection::End(Verifier* verifier, X509_STORE_CTX* ctx, bool retries,
     if (result != X509_V_OK) outcome_.verify_result = result;
     const Frame frame(verifier, ctx, nullptr);
     Tell([&](Napi::Env env, Napi::Value listener) {
-      CallMethod(listener, "endVerification",
-                 {Napi::Value::From(env, frame.id()), Napi::Value::From(env, result),
-                  Napi::Boolean::New(env, verifier->refused() || failed_late)});
+      const Napi::Value session_id =
+          CallMethod(listener, "endVerification",
+                     {Napi::Value::From(env, frame.id()), Napi::Value::From(env, result),
+                      Napi::Boolean::New(env, verifier->refused() || failed_late),
+                      Napi::String::New(env, Terms())});
+      if (!session_id.IsUndefined()) StampSession(ssl(), From<Bytes>(session_id));
     });
     X509_VERIFY_PARAM_move_peername(param_.get(), SSL_get0_param(ssl_));
   }

@@ -122,6 +122,9 @@ int OnVerify(int ok, X509_STORE_CTX* ctx) noexcept {
     accepted = verifier->AskBoolean(
         ctx, Hook::kVerify,
         [ok](Napi::Env env) -> Napi::Value { return Napi::Number::New(env, ok); }, nullptr);
+    if (X509_STORE_CTX_get0_parent_ctx(ctx) == nullptr) {
+      verifier->standing_error = X509_STORE_CTX_get_error(ctx);
+    }
   }
   return static_cast<int>(verifier->Conclude(ctx, accepted));
 }

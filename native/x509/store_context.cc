@@ -33,6 +33,11 @@ void SetError(Napi::Env /*env*/, Frame* frame, int error) {
   X509_STORE_CTX_set_error(frame->ctx(), error);
 }
 
+int StandingError(Napi::Env /*env*/, Frame* frame) {
+  const bool is_crl_path = X509_STORE_CTX_get0_parent_ctx(frame->ctx()) != nullptr;
+  return is_crl_path ? X509_V_OK : frame->verifier()->standing_error;
+}
+
 void SetErrorDepth(Napi::Env /*env*/, Frame* frame, int depth) {
   // The CRL checks index the chain with it.
   const int length = sk_X509_num(X509_STORE_CTX_get0_chain(frame->ctx()));
@@ -124,6 +129,7 @@ Napi::Value PolicyTree(Napi::Env env, Frame* frame) {
 
 void ExportStoreContext(Napi::Object exports) {
   Export(exports, "frameError", GetNumber<X509_STORE_CTX_get_error>);
+  Export(exports, "frameStandingError", StandingError);
   Export(exports, "frameErrorDepth", GetNumber<X509_STORE_CTX_get_error_depth>);
   Export(exports, "frameNumUntrusted", GetNumber<X509_STORE_CTX_get_num_untrusted>);
   Export(exports, "frameCert", GetDer<X509_STORE_CTX_get0_cert>);

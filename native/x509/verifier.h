@@ -105,6 +105,9 @@ class Verifier : Pinned {
   [[nodiscard]] bool has_seen_error() const { return has_seen_error_; }
   SignatureCheck& signature_check() { return signature_check_; }
 
+  // What the last call of the verify callback left in the context.
+  int standing_error = X509_V_OK;
+
   // While set, check_issued answers from this list instead of calling JavaScript.
   const std::vector<X509*>* approved_issuers = nullptr;
 
