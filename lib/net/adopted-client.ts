@@ -2,8 +2,8 @@
 // handshake starts, since Node has not stored them before.
 import tls from 'node:tls';
 import { isUnset, MAX_MILLISECONDS, unusableOption } from '../base/arguments.js';
-import { isPooled } from '../node/agent.js';
-import type { NewSocket } from '../node/socket-hook.js';
+import { poolNameOf } from '../node/agent.js';
+import { aliasIdOf, type NewSocket } from '../node/socket-hook.js';
 import { clientOptionsOf, isFromConnect } from '../node/socket.js';
 import { closedError } from '../ssl/connection-state.js';
 import { type ContextState, isAnyContext } from '../ssl/context-state.js';
@@ -15,7 +15,13 @@ export type Preset = Partial<ConnectOptions> & Pick<ClientOptions, 'context'>;
 
 /** A pool would hand the socket to requests that were to be checked in another way. */
 function checkPooling(options: Partial<ConnectOptions>, preset: Preset): void {
-  if (!isPooled(options)) return;
+  const name = poolNameOf(options);
+  if (name === undefined) return;
+  const id = aliasIdOf(options.secureContext);
+  // Such an agent names its pools itself, by `ca` at best.
+  if (id !== undefined && !name.includes(id) && isUnset(options.ca)) {
+    throw unusableOption('ca', "of tlsOptions is missing, and this agent's pools depend on it");
+  }
   const own = (['setup', 'checkHost'] as const).find(
     (option) => !isUnset(options[option]) && options[option] !== preset[option],
   );

@@ -1,4 +1,5 @@
 import https from 'node:https';
+import { isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type tls from 'node:tls';
 import { checkCount, isUnset, unusableOption } from '../base/arguments.js';
@@ -122,6 +123,8 @@ function open(agent: Agent, request: https.RequestOptions, callback: OnSocket | 
   if ((optionsOf(agent).proxyEnv ?? undefined) !== state.proxyEnv) {
     throw unusableOption('proxyEnv', 'cannot change once the Agent is made');
   }
+  // Node's way to say that an address is not sent. A DANE base domain is.
+  if (merged.servername === '' && isIP(merged.host ?? '') !== 0) merged.servername = undefined;
   const options = checkClientOptions(merged as ConnectOptions);
   const endpoint = new OpenedClient(options, true);
   state.openedUnder.set(endpoint, currentOptions(agent));

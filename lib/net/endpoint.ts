@@ -94,6 +94,7 @@ export abstract class Endpoint implements Applicant {
   /** Node's handle to the SSL that the connection claimed. */
   #handle: object | undefined;
   #isPaused = false;
+  #renegotiatingUnder: string | undefined;
 
   get isDestroyed(): boolean {
     return this.stream?.destroyed === true || this.socket?.destroyed === true;
@@ -141,6 +142,7 @@ export abstract class Endpoint implements Applicant {
   }
 
   onRenegotiated(): void {
+    this.#renegotiatingUnder = undefined;
     if (this.socket) this.admission.onPeerChanged(this.socket);
   }
 
@@ -178,18 +180,22 @@ export abstract class Endpoint implements Applicant {
     checkOptionalFunction('callback', callback);
     if (!socket.destroyed)
       this.request = applyRenegotiateOptions(this.connection, this.request, options);
-    if (!socket.destroyed && native.connectionIsRenegotiating(this.connection.handle)) {
-      // The one under way may be past the checks that the caller has just asked for.
-      socket.once('secure', () => setImmediate(() => this.renegotiate(socket, {}, callback)));
-      return true;
-    }
+    const { handle, mode, settings, paramState, context } = this.connection;
+    const terms = [mode, settings.history, paramState.history, context.version].join();
     const before = this.admission.laterHandshakes;
     // Node takes the next 'secure' for the answer, though admission may have held back an earlier one.
     const done = (error: Error | null = null): void => {
       if (error !== null || this.admission.laterHandshakes > before) callback?.(error);
       else socket.once('secure', done);
     };
-    return methodsOf(socket).renegotiate.call(socket, {}, done);
+    if (socket.destroyed || !native.connectionIsRenegotiating(handle)) {
+      this.#renegotiatingUnder = terms;
+      return methodsOf(socket).renegotiate.call(socket, {}, done);
+    }
+    // Unless we began it under the same terms, the one under way may be past the checks that are wanted.
+    const again = (): void => void setImmediate(() => this.renegotiate(socket, {}, callback));
+    socket.once('secure', this.#renegotiatingUnder === terms ? done : again);
+    return true;
   }
 
   peerCertificate(socket: tls.TLSSocket, detailed?: boolean): tls.PeerCertificate | null {

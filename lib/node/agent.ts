@@ -152,7 +152,7 @@ export function leadsToProxy(socket: Duplex): boolean {
   return findSymbol(socket, 'kWaitForProxyTunnel') !== undefined;
 }
 
-/** Whether an agent will pool the socket that has these options. */
-export function isPooled(options: tls.ConnectionOptions): boolean {
-  return '_agentKey' in options;
+/** The name under which an agent will pool the socket that has these options. */
+export function poolNameOf(options: tls.ConnectionOptions): string | undefined {
+  return (options as { _agentKey?: string })._agentKey;
 }

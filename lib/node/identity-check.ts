@@ -1,19 +1,13 @@
-import type tls from 'node:tls';
+import tls from 'node:tls';
 
 export type IdentityCheck = NonNullable<tls.ConnectionOptions['checkServerIdentity']>;
 
-let nodesOwn: IdentityCheck | undefined;
+const NODES_SOURCE = /splitEscapedAltNames[^]*ERR_TLS_CERT_ALTNAME_INVALID/;
 
-/**
- * By its source, since `tls.checkServerIdentity` may have been replaced before we were loaded. If a
- * later Node is not recognised, its check merely runs on top of libssl's.
- */
-export function isNodesIdentityCheck(check: IdentityCheck): boolean {
-  if (
-    nodesOwn === undefined &&
-    /splitEscapedAltNames[^]*ERR_TLS_CERT_ALTNAME_INVALID/.test(String(check))
-  ) {
-    nodesOwn = check;
-  }
-  return check === nodesOwn;
-}
+// By its source, since it may have been replaced before we were loaded. If a later Node's is not
+// recognised, it merely runs on top of libssl's check.
+const nodesOwn = NODES_SOURCE.test(String(tls.checkServerIdentity))
+  ? tls.checkServerIdentity
+  : undefined;
+
+export const isNodesIdentityCheck = (check: IdentityCheck): boolean => check === nodesOwn;

@@ -26,6 +26,8 @@ interface NativeContext {
 interface Handle {
   sni_context?: NativeContext;
   certCbDone: (this: Handle) => unknown;
+  setKeyCert: (this: Handle, context: NativeContext) => void;
+  onerror(error: Error): void;
 }
 
 interface Socket extends tls.TLSSocket {
@@ -67,6 +69,13 @@ export function catchStrays(sample: tls.SecureContext, strays: Strays): void {
     const error = this.sni_context?.[MARKED] && contexts[STRAYS]?.refusal(true);
     if (error) throw error;
     return nodeCertCbDone.call(this);
+  };
+
+  const nodeSetKeyCert = handles.setKeyCert;
+  handles.setKeyCert = function setKeyCert(context) {
+    const error = context[MARKED] && contexts[STRAYS]?.refusal(true);
+    if (error) this.onerror(error);
+    else nodeSetKeyCert.call(this, context);
   };
 
   // The mark in the options of the constructor.

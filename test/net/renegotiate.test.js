@@ -119,6 +119,12 @@ describe('on a server', () => {
     expect(await outcome.promise).toBe('APPLICATION_VERIFICATION');
   });
 
+  test('answers two equal calls with one handshake', async () => {
+    const socket = await admit({ peer: client });
+    const outcomes = await Promise.all([renegotiate(socket, ASK), renegotiate(socket, ASK)]);
+    expect(outcomes).toEqual(['authorized', 'authorized']);
+  });
+
   test('refuses a client with no certificate after accept too', async () => {
     const streams = queue();
     dialStock(await listen(net.createServer(streams.push)), { ca: root.pem }).resume();

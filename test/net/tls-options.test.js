@@ -340,6 +340,14 @@ describe('in a pool', () => {
     ]);
   });
 
+  test('an agent that names its pools itself needs the ca', async () => {
+    const request = await origin();
+    const agent = Object.assign(new https.Agent(), { getName: ({ ca: own }) => `${own}` });
+    const { tlsOptions } = trusting();
+    expect(await request({ agent, ...tlsOptions })).toBe(false);
+    expect(await request({ agent, ...tlsOptions, ca: undefined })).toBe('ERR_INVALID_ARG_VALUE');
+  });
+
   test('what the pool cannot tell apart is refused', async () => {
     const request = await origin();
     const { tlsOptions } = trusting();
@@ -390,6 +398,16 @@ describe('a server that is given it', () => {
       ]);
     },
   );
+
+  test('admits nobody through setKeyCert', async () => {
+    function ALPNCallback() {
+      this.setKeyCert({ ...tlsOptions, ...server.identity });
+      return 'x';
+    }
+    const { port, next } = await serveStock({ ...server.identity, ALPNCallback });
+    dialStock(port, { ca: root.pem, ALPNProtocols: ['x'] });
+    expect((await next()).error?.code).toBe('ERR_USE_ATTACH');
+  });
 
   test('works once it is attached', async () => {
     const { server: host, port } = await serveStock({ ...server.identity, ...tlsOptions });

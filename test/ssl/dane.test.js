@@ -1,9 +1,20 @@
 import { createHash } from 'node:crypto';
-import { constants, SslContext, sslOf } from 'openssl-verify';
+import https from 'node:https';
+import { Agent, constants, SslContext, sslOf } from 'openssl-verify';
 import { describe, expect, test } from 'vitest';
 import { days, newPki } from '../../pki/index.js';
 import { file, run, thrownBy } from '../support/system.js';
-import { dial, HOST, rejection, serve, serveStock, sessionOf, VERSIONS } from '../support/tls.js';
+import {
+  dial,
+  get,
+  HOST,
+  listen,
+  rejection,
+  serve,
+  serveStock,
+  sessionOf,
+  VERSIONS,
+} from '../support/tls.js';
 
 const { root, ca } = newPki();
 const DOMAIN = 'mail.test';
@@ -134,6 +145,14 @@ test.each([
   const { port, next } = await serveStock(mail.identity);
   await dial(port, new SslContext(), { ...using([tlsa(DANE_EE, mail)]), ...options });
   expect((await next()).socket.servername).toBe(sent);
+});
+
+test('an Agent sends the base domain to an address', async () => {
+  const host = https.createServer(mail.identity, ({ socket }, response) =>
+    response.end(`${socket.servername}`),
+  );
+  const agent = new Agent({ context: new SslContext(), setup: using([tlsa(DANE_EE, mail)]).setup });
+  expect((await get(await listen(host), { agent, servername: undefined })).body).toBe(DOMAIN);
 });
 
 test('with no record, verifies the chain as usual', async () => {
