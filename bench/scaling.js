@@ -1,8 +1,10 @@
 // How cost grows at 1, 10 and 100 times the size. Every figure is in milliseconds.
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { constants, readCertificates, rehash, X509Name, X509Store } from 'openssl-verify';
 import { newKeys, newRoot } from '../pki/index.js';
 import { collectGarbage, median, milliseconds } from './measure.js';
@@ -53,6 +55,42 @@ for (const filler of [10_000, 100_000, 1_000_000]) {
     return store.addCerts(root.der).addCrls(der);
   });
 }
+
+const against = (figure, limit) => `target under ${limit} ${figure < limit ? 'met' : 'MISSED'}`;
+
+/** Prints how many times longer the second takes. They take turns, as the machine's speed varies. */
+async function reportRatio(title, [small, large], rounds, limit) {
+  const ratios = [];
+  for (let round = 0; round < rounds; round++) {
+    await collectGarbage();
+    const base = await small();
+    ratios.push((await large()) / base);
+  }
+  const ratio = median(ratios);
+  console.log(`${title}: ${ratio.toFixed(2)} times, ${against(ratio, limit)}`);
+}
+
+const loadings = [1000, 10_000].map(
+  (count) => () =>
+    milliseconds(() =>
+      assert(new X509Store().loadFile(path.join(scratch, `${count}.pem`)).verify(leaf).ok),
+    ),
+);
+await reportRatio('Loading 10000 CAs from a file, against 1000', loadings, 7, 12);
+
+const verifications = [10, 1_000_000].map((filler) => {
+  const store = new X509Store().addCerts(root.der).addCrls(root.crl([], { filler }).der);
+  store.param.setFlags(constants.X509_V_FLAG_CRL_CHECK);
+  return () => typical(101, () => assert(store.verify(leaf).ok));
+});
+await reportRatio('Verifying under 1000000 CRL entries, against 10', verifications, 11, 1.5);
+
+// In a process of its own, whose heap is not full of the certificates above.
+execFileSync(
+  process.execPath,
+  ['--expose-gc', fileURLToPath(new URL('stalls.js', import.meta.url))],
+  { stdio: 'inherit' },
+);
 
 // What would show a parser of ours going back over its input.
 const AWKWARD = [
