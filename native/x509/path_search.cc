@@ -111,6 +111,8 @@ Napi::Value TryPath(Napi::Env env, Frame* frame, CertStack path, Napi::Value lis
   const bool ok = trial->Conclude(ctx, X509_verify_cert(ctx) > 0);
   frame->verifier()->signature_check().TakeOver(trial->signature_check());
   if (ok && X509_STORE_CTX_get_error(ctx) == X509_V_OK && !trial->has_seen_error()) {
+    // Left to itself OpenSSL may choose differently next time, since qsort need not be stable.
+    frame->verifier()->Follow(Checked(Share(X509_STORE_CTX_get0_chain(ctx)), "X509_chain_up_ref"));
     return env.Null();
   }
   const Napi::Array outcome = Napi::Array::New(env);

@@ -141,6 +141,15 @@ describe('finds the valid path', () => {
       expect(anchors.map(({ ok, chain }) => ok && serials(chain)[1])).toEqual(serials(roots));
     });
 
+    test('that change their order, as when a C library sorts the store', () => {
+      const searchOnce = (leaf) => {
+        const order = [...roots];
+        const store = new X509Store().setHooks({ getIssuer: () => pems(order.reverse()) });
+        return search(store, [leaf]).ok;
+      };
+      expect(leaves.map(searchOnce)).toEqual([true, true]);
+    });
+
     test.each(CASES)('in two CA directories, as the $role on $version', async (each) => {
       const context = judge().setCertVerifyCallback(searchPaths());
       for (const root of roots) withDirectory(context.store, link(root, 0));
