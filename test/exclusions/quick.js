@@ -1,38 +1,47 @@
 // What `--quick` leaves out of a run, so that CI fits its time. Every test still runs on the oldest
 // Node.js and on the newest.
 
-const recipes = {
+const programs = {
   reason: "Most of the time goes to other people's programs, and to starting processes.",
-  files: ['test/integrations/**', 'test/docs/**', 'test/cli/{compare,docs}.test.js'],
+  files: ['test/{cli,docs,integrations}/**'],
 };
 
 const sameOpenSsl = {
   reason: 'These depend on OpenSSL more than on Node.js, and another run has the same OpenSSL.',
-  files: ['test/{encoding,x509}/**', 'test/verify/!(node-roots).test.js', 'test/policy/*.test.js'],
+  files: [
+    'test/{encoding,x509}/**',
+    'test/policy/*.test.js',
+    'test/safety/{arguments,states}.test.js',
+    'test/verify/!(node-roots).test.js',
+  ],
 };
 
 const sameNode = {
   reason: 'These depend on Node.js more than on OpenSSL, and another run has the same Node.js.',
-  files: ['test/{base,cli,differential,safety}/**'],
+  files: ['test/{base,differential,node,safety}/**', 'test/policy/watch/**'],
 };
 
 /** By the version that test-nodes.js takes. */
 export const nodes = {
-  22: [recipes, sameOpenSsl],
-  24: [recipes, sameOpenSsl],
-  '24:3.6': [recipes, sameNode],
+  22: [programs, sameOpenSsl],
+  24: [programs, sameOpenSsl],
+  '24:3.6': [programs, sameNode],
 };
 
-export const sanitizers = [recipes];
+export const sanitizers = [programs];
 
 export const wine = [
-  recipes,
+  programs,
   {
-    reason: 'These are the slowest under Wine, and have the least to do with files and paths.',
+    reason: 'Wine is slow, and these have the least to do with files, paths and loading.',
     files: [
-      'test/{differential,net,node}/**',
-      'test/safety/{sockets,states,threads}.test.js',
+      'test/{differential,node,safety}/**',
+      'test/encoding/{mutation,wrong-files}.test.js',
+      'test/net/!(connect|attach).test.js',
+      'test/policy/!(search-paths).test.js',
       'test/policy/fetch/**',
+      'test/ssl/!(trust|verify-callback).test.js',
+      'test/verify/{hooks,node-roots}.test.js',
     ],
   },
 ];
