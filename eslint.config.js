@@ -22,6 +22,7 @@ const LAYERS = [
       'lib/base/arguments.ts',
       'lib/base/errors.ts',
       'lib/base/internals.ts',
+      'lib/base/location.ts',
       'lib/base/lru-map.ts',
     ],
   },

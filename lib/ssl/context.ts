@@ -11,7 +11,7 @@ import {
 import { constants } from '../base/constants.js';
 import { native } from '../base/native.js';
 import { type Crls, readCrlHandles } from '../x509/crl.js';
-import type { Location } from '../verify/locations.js';
+import type { Location } from '../base/location.js';
 import {
   MAX_SECURITY_LEVEL,
   mergeParam,

@@ -1,5 +1,5 @@
 export type { StoreHooks } from './hooks.js';
-export type { Location } from './locations.js';
+export type { Location } from '../base/location.js';
 export { VerifyParam } from './param.js';
 export { rehash } from './rehash.js';
 export { describeStep, formatStep, type VerifyStep } from './step.js';

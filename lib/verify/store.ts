@@ -6,7 +6,7 @@ import { toCertificate } from '../x509/certificate.js';
 import { type Crl, type Crls, handleOfCrl, readCrlHandles, toCrl } from '../x509/crl.js';
 import { type Certs, flatten } from '../x509/read.js';
 import { copyHooks, HOOK_NAMES, type StoreHooks } from './hooks.js';
-import type { Location } from './locations.js';
+import type { Location } from '../base/location.js';
 import { fromNodeRoots } from './node-roots.js';
 import { mergeParam, paramInternals, type VerifyParam } from './param.js';
 import { verify, verifyAsync, type VerifyOptions } from './standalone.js';

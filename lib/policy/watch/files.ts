@@ -2,35 +2,16 @@
 // file systems.
 import { open, readdir, stat } from 'node:fs/promises';
 import path from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
-import { checkText, invalidValue } from '../../base/arguments.js';
 import { type CodedError, codedError, codeOf, messageOf } from '../../base/errors.js';
-import type { Location } from '../../core.js';
+import { HASH_LINK } from '../../base/location.js';
 
 /** For each file, a text that changes when it does, or when a link leads to another. */
 export type Versions = ReadonlyMap<string, string>;
 
-const HASH_LINK = /^[\da-f]{8}\.r?\d+$/;
-const URL_WITHOUT_PATH = /^file:(?:\/\/)?\s*(?:[?#]|$)/i;
 const FILES_AT_ONCE = 32;
 const TAIL_BYTES = 200;
 /** A PEM reader takes the first characters of a BEGIN line for a comment. */
 const CUT_IN_BEGIN_LINE = /-----END [^\n]+\n(?:.*\n)*?-{1,5}(?:B.*)?$/;
-
-/** Absolute, so that a later `process.chdir` changes nothing. */
-export function toPath(name: string, location: Location): string {
-  const { href } = location as Partial<URL>;
-  const text = checkText(name, href ?? location);
-  // Not shown, as the error from the file system would: there may be a private key in it.
-  if (text.includes('-----BEGIN')) {
-    const message = `${name} must be a path, but this is PEM`;
-    throw codedError('ERR_INVALID_ARG_VALUE', message, undefined, TypeError);
-  }
-  if (href === undefined && !/^file:/i.test(text)) return path.resolve(text);
-  // It would stand for the working directory or the root, and trust what is there.
-  if (URL_WITHOUT_PATH.test(text)) throw invalidValue(name, 'a file: URL with a path', text);
-  return path.resolve(fileURLToPath(new URL(text, pathToFileURL(`.${path.sep}`).href).href));
-}
 
 /** OpenSSL takes no certificate from a file that it reaches through such a name. */
 export function isCrlLink(file: string): boolean {

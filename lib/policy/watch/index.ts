@@ -7,8 +7,8 @@ import {
   unusableOption,
 } from '../../base/arguments.js';
 import { abortError, messageOf, warn } from '../../base/errors.js';
+import { toPath } from '../../base/location.js';
 import { constants, type Location, SslContext } from '../../core.js';
-import { toPath } from './files.js';
 import { type FileSet, Follower, type Update } from './follower.js';
 import { IdentityFiles } from './identity-files.js';
 import { TrustFiles } from './trust-files.js';
