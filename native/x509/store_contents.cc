@@ -20,12 +20,19 @@ int ContentsIndex() {
   return index;
 }
 
+// OpenSSL 4 deprecates this for a function that gives a copy, through which nothing can be removed.
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+STACK_OF(X509_OBJECT)* ListOf(X509_STORE* store) {
+  return Checked(X509_STORE_get0_objects(store), "X509_STORE_get0_objects");
+}
+#pragma GCC diagnostic pop
+
 // The store's list, for as long as its lock is held.
 class LockedList : Pinned {
  public:
   // The list first: OpenSSL 4 makes it on demand.
-  explicit LockedList(X509_STORE* store)
-      : store_(store), list_(Checked(X509_STORE_get0_objects(store), "X509_STORE_get0_objects")) {
+  explicit LockedList(X509_STORE* store) : store_(store), list_(ListOf(store)) {
     Check(X509_STORE_lock(store) == 1, "X509_STORE_lock");
   }
   ~LockedList() { X509_STORE_unlock(store_); }
