@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { cpSync } from 'node:fs';
+import { cpSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
 import tls from 'node:tls';
@@ -8,7 +8,7 @@ import * as first from 'openssl-verify';
 import { expect, onTestFinished, test } from 'vitest';
 import { newPki } from '../../pki/index.js';
 import { CASES, judge, meet } from '../support/roles.js';
-import { directory, projectRoot, runScript, thrownBy } from '../support/system.js';
+import { projectRoot, runScript, thrownBy } from '../support/system.js';
 import { closeAfterTest, HOST, listen, recorder, REQUIRE } from '../support/tls.js';
 
 const { root, server } = newPki();
@@ -52,7 +52,9 @@ test('TLS goes on after the only worker that loaded the addon is gone', async ()
 });
 
 function secondCopy() {
-  const at = directory();
+  // Removed by the next run, since Windows cannot remove a library that is loaded.
+  const at = (name = '') => path.join(projectRoot, 'build', 'second-copy', name);
+  rmSync(at(), { recursive: true, force: true });
   for (const name of ['package.json', 'dist', 'prebuilds', 'node_modules/node-gyp-build']) {
     cpSync(path.join(projectRoot, name), at(name), { recursive: true });
   }
