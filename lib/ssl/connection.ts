@@ -16,7 +16,7 @@ import { type Host, Verification } from '../verify/verification.js';
 import { VerifyError } from '../verify/verify-error.js';
 import { toCertificate } from '../x509/certificate.js';
 import { ConnectionState } from './connection-state.js';
-import type { ContextState } from './context-state.js';
+import { ContextState } from './context-state.js';
 import { loadChosenIdentity } from './identity.js';
 import { readServerName } from './server-name.js';
 import type { Transport } from './transport.js';
@@ -87,8 +87,9 @@ export class Connection extends ConnectionState implements ConnectionListener, H
     this.#hello(true, readServerName(extension));
   }
 
-  borrowed(lender: ContextState | null): void {
-    if (lender?.addsChecksTo(this.context) === false) return;
+  borrowed(lender: unknown): void {
+    // Another copy of the package may share the addon.
+    if (lender instanceof ContextState && !lender.addsChecksTo(this.context)) return;
     const message =
       'A context with its own trust or verify settings came from an SNICallback or addContext(), ' +
       'where they cannot apply. Return an SslContext from selectContext.';
