@@ -15,5 +15,7 @@ for (const version of positionals.length > 0 ? positionals : LINUX_NODES) {
   const node = linuxNode(version);
   const filters = values.quick ? excluding(exclusions[version] ?? []) : [];
   run(node, ['--print', '`Node.js ${process.version}, OpenSSL ${process.versions.openssl}`']);
-  run(node, [binOf('vitest'), 'run', '--reporter=dot', ...filters]);
+  // The differential test runs a sample of its cases, except on the fastest Node.js.
+  const env = { ...process.env, ...(version === '26' && { OPENSSL_VERIFY_EXHAUSTIVE: '1' }) };
+  run(node, [binOf('vitest'), 'run', '--reporter=dot', ...filters], { env });
 }

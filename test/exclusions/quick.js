@@ -1,5 +1,5 @@
 // What `--quick` leaves out of a run, so that CI fits its time. Every test still runs on the oldest
-// Node.js and on the newest.
+// Node.js, and every test of the library on the newest.
 
 const programs = {
   reason: "Most of the time goes to other people's programs, and to starting processes.",
@@ -26,9 +26,25 @@ export const nodes = {
   22: [programs, sameOpenSsl],
   24: [programs, sameOpenSsl],
   '24:3.6': [programs, sameNode],
+  26: [
+    {
+      reason: 'These start hundreds of processes.',
+      files: ['test/cli/compare.test.js', 'test/docs/**'],
+    },
+  ],
 };
 
-export const sanitizers = [programs];
+export const sanitizers = [
+  programs,
+  {
+    reason: 'These are slow, and reach no native code that the rest does not.',
+    files: [
+      'test/{differential,policy/watch}/**',
+      'test/encoding/wrong-files.test.js',
+      'test/node/runtime.test.js',
+    ],
+  },
+];
 
 export const wine = [
   programs,
