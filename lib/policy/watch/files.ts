@@ -11,7 +11,9 @@ export type Versions = ReadonlyMap<string, string>;
 const FILES_AT_ONCE = 32;
 const TAIL_BYTES = 200;
 /** A PEM reader takes the first characters of a BEGIN line for a comment. */
-const CUT_IN_BEGIN_LINE = /-----END [^\n]+\n(?:.*\n)*?-{1,5}(?:B.*)?$/;
+const CUT_IN_BEGIN_LINE = /\n-{1,5}(?:B.*)?$/;
+/** DER may end in the same bytes by chance, but not in so much text. */
+const TEXT = /^[\t\n\r -~\x80-\xff]*$/;
 
 /** OpenSSL takes no certificate from a file that it reaches through such a name. */
 export function isCrlLink(file: string): boolean {
@@ -66,7 +68,8 @@ export async function checkComplete(file: string): Promise<void> {
   try {
     const position = Math.max(0, stats.size - TAIL_BYTES);
     const { buffer, bytesRead } = await handle.read(Buffer.alloc(TAIL_BYTES), { position });
-    if (CUT_IN_BEGIN_LINE.test(buffer.toString('latin1', 0, bytesRead))) {
+    const tail = buffer.toString('latin1', 0, bytesRead);
+    if (TEXT.test(tail) && CUT_IN_BEGIN_LINE.test(tail)) {
       throw codedError('ERR_X509_MALFORMED', `${file} is truncated: it ends in a BEGIN line`);
     }
   } finally {

@@ -59,6 +59,16 @@ describe.concurrent('watchFiles', () => {
     ['empty', '', 'ERR_X509_NOT_FOUND'],
     ['cut in a certificate', two.pem + one.pem.slice(0, 200), 'ERR_X509_MALFORMED'],
     ['cut in a BEGIN line', two.pem + one.pem.slice(0, 8), 'ERR_X509_MALFORMED'],
+    [
+      'cut in a BEGIN line after a long comment',
+      `${two.pem}${'# Főtanúsítvány\n'.repeat(20)}-----BEG`,
+      'ERR_X509_MALFORMED',
+    ],
+    [
+      'cut in a BEGIN line after a comment, with CRLF',
+      `${two.pem}# One\n-----BEG`.replaceAll('\n', '\r\n'),
+      'ERR_X509_MALFORMED',
+    ],
     ['missing', null, 'ENOENT'],
   ])('keeps the old CAs while the file is %s, and takes the next', async ([, content, code], t) => {
     const volume = newVolume(t);
