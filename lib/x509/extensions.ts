@@ -91,7 +91,9 @@ export function mustStaple(cert: Certs): boolean {
  */
 export function extensionsOf(cert: Certs): Map<string, Extension> {
   const extensions = new Map<string, Extension>();
-  for (const { oid, critical, value } of native.certificateExtensions(readFirstCert(cert, 'cert'))) {
+  for (const { oid, critical, value } of native.certificateExtensions(
+    readFirstCert(cert, 'cert'),
+  )) {
     if (extensions.has(oid)) {
       throw codedError('ERR_X509_MALFORMED', `cert has the extension ${oid} more than once`);
     }

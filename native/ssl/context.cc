@@ -141,7 +141,7 @@ void Context::CopyIdentityTo(SSL* ssl) const {
   }
 }
 
-void Context::UseIdentityOf(const Context& from) {
+void Context::UseIdentityOf(const Context& from) const {
   for (const auto& [cert, key, chain] : from.identities_) {
     Check(SSL_CTX_use_cert_and_key(ctx(), cert.get(), key.get(), chain.get(), 1) == 1,
           "SSL_CTX_use_cert_and_key");

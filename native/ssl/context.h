@@ -31,7 +31,7 @@ class Context : Pinned {
   void CopyIdentityTo(SSL* ssl) const;
 
   // Gives the SSL_CTX the keys and certificates of `from`. One of another key type stays in it.
-  void UseIdentityOf(const Context& from);
+  void UseIdentityOf(const Context& from) const;
 
   // Tells JavaScript that a connection that is not ours tried to use this context.
   void ReportForeignUse() const noexcept;

@@ -10,7 +10,9 @@ const ENTRY_POINTS = ['napi_register_module_v1', 'node_api_module_get_api_versio
 /** musl's symbols have no versions to tell them by, but zig has a list. */
 function isInMusl(name) {
   const list = path.join(crossTool('zig'), '../../lib/zig/libc/musl/libc.S');
-  return new RegExp(`^(?:\\.globl|\\.weak|WEAK\\w+) ${name}$`, 'm').test(readFileSync(list, 'utf8'));
+  return new RegExp(`^(?:\\.globl|\\.weak|WEAK\\w+) ${name}$`, 'm').test(
+    readFileSync(list, 'utf8'),
+  );
 }
 
 const ELF = { read: readElf, formats: { x64: 'elf64-x86-64', arm64: 'elf64-littleaarch64' } };

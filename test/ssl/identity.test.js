@@ -36,7 +36,9 @@ describe.each(VERSIONS)('on %s', (maxVersion) => {
     [
       'accept',
       (context) =>
-        listen(net.createServer((stream) => accept(stream, { context }).then(closeAfterTest, () => {}))),
+        listen(
+          net.createServer((stream) => accept(stream, { context }).then(closeAfterTest, () => {})),
+        ),
     ],
     [
       'selectContext',
