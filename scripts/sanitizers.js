@@ -22,7 +22,8 @@ const env = {
   ...process.env,
   LD_PRELOAD: run('c++', ['-print-file-name=libasan.so'], { stdio: 'pipe' }).trim(),
   // Leaks are looked for after each test file, since Node does not free everything on exit.
-  ASAN_OPTIONS: `log_path=${at('reports/asan')}:leak_check_at_exit=0:malloc_context_size=3`,
+  // The runtime's guess at where an addon's thread-local storage lies can crash that search.
+  ASAN_OPTIONS: `log_path=${at('reports/asan')}:leak_check_at_exit=0:malloc_context_size=3:intercept_tls_get_addr=0`,
   LSAN_OPTIONS: `suppressions=${path.join(root, 'test/support/leaks.supp')}:print_suppressions=0`,
   UBSAN_OPTIONS: `log_path=${at('reports/ubsan')}:print_stacktrace=1`,
   OPENSSL_VERIFY_PREBUILD: at('package'),

@@ -11,6 +11,7 @@ const sameOpenSsl = {
   files: [
     'test/{encoding,x509}/**',
     'test/policy/*.test.js',
+    'test/ssl/real-peers.test.js',
     'test/safety/{arguments,states}.test.js',
     'test/verify/!(node-roots).test.js',
   ],
