@@ -83,16 +83,19 @@ await compare('Mutual TLS through attach, callback', {
 });
 
 const MEBIBYTE = Buffer.alloc(2 ** 20);
+// A prime. V8 collects after each 64 MiB, which in step with the turns would always hit one side.
+const MEBIBYTES = 11;
 async function pour(socket) {
-  for (let count = 0; count < 16; count++) if (!socket.write(MEBIBYTE)) await once(socket, 'drain');
+  for (let count = 0; count < MEBIBYTES; count++)
+    if (!socket.write(MEBIBYTE)) await once(socket, 'drain');
   socket.end();
 }
 const transfer = (open) => async () => {
   let bytes = 0;
   const socket = (await open()).on('data', (data) => (bytes += data.length));
   await once(socket, 'close');
-  assert.equal(bytes, 16 * MEBIBYTE.length);
-  return 16;
+  assert.equal(bytes, MEBIBYTES * MEBIBYTE.length);
+  return MEBIBYTES;
 };
 const ourSource = await start(
   attach(tls.createServer(), { context: trusting(server.identity) }),
