@@ -19,13 +19,20 @@ const verifications = (options) => () => {
   }
   return 20;
 };
-await compare('verify with searchPaths, first path good', {
-  ours: verifications({ untrusted: ca.der, certVerifyCallback }),
-  theirs: verifications({ untrusted: ca.der }),
-  target: UNDER_5_PERCENT_MORE,
-});
+const crossSigned = newRoot('Other root').issueCa(ca.name, { keys: ca.keys });
+for (const [paths, untrusted] of [
+  ['the only path', [ca.der]],
+  ['the first of two paths', [ca.der, crossSigned.der]],
+]) {
+  await compare(`verify with searchPaths, ${paths} good`, {
+    ours: verifications({ untrusted, certVerifyCallback }),
+    theirs: verifications({ untrusted }),
+    target: UNDER_5_PERCENT_MORE,
+  });
+}
 
-const host = tls.createServer(server.identity, (socket) => socket.resume().end());
+const twoPaths = { key: server.key, cert: server.chain + crossSigned.pem };
+const host = tls.createServer(twoPaths, (socket) => socket.resume().end());
 await once(host.listen(0, '127.0.0.1').unref(), 'listening');
 const handshakes = (context) => () =>
   inFlight(8, 4, async () => {
@@ -33,7 +40,7 @@ const handshakes = (context) => () =>
     assert(socket.authorized && !socket.isSessionReused());
     await once(socket.resume(), 'close');
   });
-await compare('connect with searchPaths, first path good', {
+await compare('connect with searchPaths, the first of two paths good', {
   ours: handshakes(new SslContext({ store }).setCertVerifyCallback(certVerifyCallback)),
   theirs: handshakes(new SslContext({ store })),
   target: UNDER_5_PERCENT_MORE,

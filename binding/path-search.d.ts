@@ -13,6 +13,8 @@ export type TrialOutcome = readonly [
  * one, if it would accept that anyway; beyond the path, or with an empty one, the choice is its own.
  */
 export interface PathSearchBinding {
+  /** False only if each name leads to one certificate, up to a root in the store. */
+  frameMayHaveSeveralPaths(frame: Frame): boolean;
   /** From the store, `directories` and the `getIssuer` hook, or from what `frameSetTrusted` gave. */
   frameTrustedIssuers(frame: Frame, cert: CertHandle, directories: readonly string[]): CertHandle[];
   /** The indices of the candidates that may have issued `cert`. */

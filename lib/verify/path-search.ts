@@ -150,6 +150,8 @@ function tryPath(
  * That only narrows OpenSSL's choice of issuers, so no mistake here can make it accept a chain.
  */
 export function choosePath(frame: Frame, searcher: Searcher, maxPaths: number): void {
+  // OpenSSL reads no second directory for a name, so only a search sees all that they hold.
+  if (searcher.directories.length === 0 && !native.frameMayHaveSeveralPaths(frame)) return;
   const faults: Fault[] = [];
   const first = tryPath(frame, searcher, [], faults);
   if (first === null || searcher.isSettled) return;

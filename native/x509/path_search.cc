@@ -1,4 +1,5 @@
 // What a path search needs of OpenSSL: the possible issuers of a certificate, and trials of paths.
+#include <algorithm>
 #include <array>
 
 #include "exports.h"
@@ -70,6 +71,35 @@ Napi::Value IssuersAmong(Napi::Env env, Frame* frame, X509* cert, const CertStac
   return indices;
 }
 
+// By names alone. It errs only towards true, which costs no more than a trial.
+bool MayHaveSeveralPaths(Napi::Env /*env*/, Frame* frame) {
+  X509_STORE_CTX* ctx = frame->ctx();
+  const Verifier* verifier = frame->verifier();
+  const auto flags = X509_VERIFY_PARAM_get_flags(X509_STORE_CTX_get0_param(ctx));
+  if (verifier->trusted() != nullptr || verifier->Listens(Hook::kGetIssuer) ||
+      verifier->Listens(Hook::kCheckIssued) || (flags & X509_V_FLAG_PARTIAL_CHAIN) != 0) {
+    return true;
+  }
+  const STACK_OF(X509)* untrusted = X509_STORE_CTX_get0_untrusted(ctx);
+  const X509* cert = X509_STORE_CTX_get0_cert(ctx);
+  constexpr int kLongest = 8;
+  for (int depth = 0; depth < kLongest; depth++) {
+    const X509_NAME* name = X509_get_issuer_name(cert);
+    const CertStack stored(X509_STORE_CTX_get1_certs(ctx, name));
+    int count = std::max(sk_X509_num(stored.get()), 0);
+    for (int index = 0; index < sk_X509_num(untrusted); index++) {
+      const X509* candidate = sk_X509_value(untrusted, index);
+      if (X509_NAME_cmp(X509_get_subject_name(candidate), name) != 0) continue;
+      cert = candidate;
+      count++;
+    }
+    if (count != 1) return true;
+    if (sk_X509_num(stored.get()) == 1)
+      return X509_self_signed(sk_X509_value(stored.get(), 0), 0) != 1;
+  }
+  return true;
+}
+
 Napi::Value UntrustedHandles(Napi::Env env, Frame* frame) {
   return ToHandles(env, X509_STORE_CTX_get0_untrusted(frame->ctx()));
 }
@@ -133,6 +163,7 @@ void ExportPathSearch(Napi::Object exports) {
   Export(exports, "frameTrustedIssuers", TrustedIssuers);
   Export(exports, "frameIssuersAmong", IssuersAmong);
   Export(exports, "frameUntrustedHandles", UntrustedHandles);
+  Export(exports, "frameMayHaveSeveralPaths", MayHaveSeveralPaths);
   Export(exports, "frameTryPath", TryPath);
   Export(exports, "frameFollowPath", FollowPath);
   Export(exports, "certificateKeyDigest", KeyDigest);
