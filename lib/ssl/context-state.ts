@@ -56,6 +56,7 @@ export class ContextState implements ContextListener {
   #store: X509Store;
   readonly #ordinals = new WeakMap<object, number>();
   #lastOrdinal = 0;
+  #version = '';
   #hasWarned = false;
 
   constructor(owner: SslContext, options: tls.SecureContextOptions, store: X509Store) {
@@ -96,7 +97,10 @@ export class ContextState implements ContextListener {
   get version(): string {
     const { settings, paramState, storeChanges, identity, trust } = this;
     const changes = `${storeChanges} ${identity.renewals}`;
-    return `${settings.history}${paramState.history}${changes} ${trust.fingerprint}`;
+    const version = `${settings.history}${paramState.history}${changes} ${trust.fingerprint}`;
+    // One string for all the connections that keep it.
+    if (version !== this.#version) this.#version = version;
+    return this.#version;
   }
 
   renew(options: tls.SecureContextOptions): void {
