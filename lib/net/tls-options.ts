@@ -78,8 +78,8 @@ export function tlsOptionsOf(context: ContextState): ClientTlsOptions {
   const { version } = context;
   let known = latest.get(context);
   if (known?.version !== version) {
-    const alias =
-      known?.secureContext ?? adoptingContext(context, () => ({ context: context.owner }));
+    const preset = { context: context.owner };
+    const alias = known?.secureContext ?? adoptingContext(context, () => preset);
     known = { secureContext: alias, ca: contextMarker(context, alias), version };
     latest.set(context, known);
   }

@@ -1,39 +1,49 @@
 // Keeps a socket's writes, or the end of its input, waiting for a verdict.
 import type tls from 'node:tls';
 
-type Writer = (...args: unknown[]) => void;
-type Writers = Record<'_write' | '_writev', Writer>;
+type Writer = (this: HeldSocket, ...args: unknown[]) => void;
+type WriterName = '_write' | '_writev';
 
-const WRITERS = ['_write', '_writev'] as const;
+const HOLD = Symbol('openssl-verify write hold');
+
+type HeldSocket = Record<WriterName, Writer> & { [HOLD]?: WriteHold };
+
+// These stay on the socket for good, since someone may wrap them in turn.
+const heldWriter = (name: WriterName): Writer =>
+  function (...args) {
+    const hold = this[HOLD];
+    if (hold) hold.keep(name, args);
+    else (Object.getPrototypeOf(this) as HeldSocket)[name].apply(this, args);
+  };
+
+const WRITERS = { _write: heldWriter('_write'), _writev: heldWriter('_writev') };
 
 /**
  * Keeps what is written out of libssl. Node would send it the moment the handshake ends, before our
  * last checks, and would retry a suspended handshake for it.
  */
 export class WriteHold {
-  readonly #socket: Writers;
-  #isReleased = false;
+  readonly #socket: HeldSocket;
+  readonly #onWrite: (() => void) | undefined;
   // A stream has one write under way at a time.
-  #held: { writer: keyof Writers; args: unknown[] } | undefined;
+  #held: { name: WriterName; args: unknown[] } | undefined;
 
   constructor(socket: tls.TLSSocket, onWrite?: () => void) {
-    this.#socket = socket as unknown as Writers;
-    // These stay for good, since someone may wrap them in turn.
-    for (const writer of WRITERS) {
-      this.#socket[writer] = (...args) => {
-        this.#held = { writer, args };
-        if (this.#isReleased) this.release();
-        else onWrite?.();
-      };
-    }
+    this.#socket = socket as unknown as HeldSocket;
+    this.#onWrite = onWrite;
+    this.#socket[HOLD] = this;
+    this.#socket._write = WRITERS._write;
+    this.#socket._writev = WRITERS._writev;
+  }
+
+  keep(name: WriterName, args: unknown[]): void {
+    this.#held = { name, args };
+    this.#onWrite?.();
   }
 
   release(): void {
-    const held = this.#held;
-    this.#isReleased = true;
-    this.#held = undefined;
-    const own = Object.getPrototypeOf(this.#socket) as Writers;
-    if (held) own[held.writer].apply(this.#socket, held.args);
+    this.#socket[HOLD] = undefined;
+    if (this.#held) WRITERS[this.#held.name].apply(this.#socket, this.#held.args);
   }
 
   fail(error: Error): void {
