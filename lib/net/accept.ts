@@ -75,7 +75,7 @@ class AcceptedEndpoint extends ServerEndpoint {
       throw codedError('ERR_TLS_ALPN_CALLBACK_WITH_PROTOCOLS', message, undefined, TypeError);
     }
     const { secureContext: own } = this.connection.context.node;
-    const secureContext = aliasOf(own, (newSocket) => this.adopt(newSocket));
+    const secureContext = aliasOf(own, this);
     const options = { isServer: true, secureContext, ALPNProtocols, ALPNCallback, enableTrace };
     const socket = new tls.TLSSocket(this.stream, options);
     if (socket === this.socket) return socket;

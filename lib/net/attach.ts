@@ -54,7 +54,7 @@ class AttachedEndpoint extends ServerEndpoint {
   open(nodeListener: ConnectionListener): void {
     const { stream } = this;
     const { server } = this.#attachment;
-    adoptUpgradeOf(stream, (newSocket) => this.adopt(newSocket));
+    adoptUpgradeOf(stream, this);
     try {
       nodeListener.call(server, stream);
     } finally {

@@ -40,7 +40,7 @@ export class OpenedClient extends ClientEndpoint {
       ...WITHOUT_NODES_CHECKS,
       signal: undefined,
       servername,
-      secureContext: aliasOf(secureContext, (newSocket) => this.adopt(newSocket)),
+      secureContext: aliasOf(secureContext, this),
     } as tls.ConnectionOptions;
   }
 

@@ -66,7 +66,7 @@ export function adoptingContext(context: ContextState, presetOf: () => Preset): 
   const { secureContext } = context.node;
   catchStrays(secureContext, STRAYS);
   separatePools();
-  return indivisibleAliasOf(secureContext, (newSocket) => adopt(newSocket, presetOf()));
+  return indivisibleAliasOf(secureContext, { adopt: (newSocket) => adopt(newSocket, presetOf()) });
 }
 
 const latest = new WeakMap<
@@ -107,6 +107,6 @@ export function verifyUpgrade<T extends Duplex>(socket: T, options: UpgradeOptio
     ...checkClientOptions(checkOptions('options', options, known)),
   };
   checkText('host', preset.host);
-  adoptUpgradeOf(socket, (newSocket) => adopt(newSocket, preset));
+  adoptUpgradeOf(socket, { adopt: (newSocket) => adopt(newSocket, preset) });
   return socket;
 }

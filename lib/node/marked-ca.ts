@@ -5,10 +5,9 @@ import { nativeHalfOf } from './secure-context.js';
 import { type Adopter, adoptByOptions, adoptSocketsOf, isAdopted } from './socket-hook.js';
 import { connectOptionsOf } from './socket.js';
 
-export interface Strays {
+/** It adopts those that can be told when they are made. */
+export interface Strays extends Adopter {
   readonly mark: string;
-  /** Gets those that can be told when they are made. */
-  readonly adopt: Adopter;
   /** For the rest, which fail when the mark shows. */
   readonly refusal: (isServer: boolean) => Error;
 }
@@ -54,7 +53,7 @@ export function catchStrays(sample: tls.SecureContext, strays: Strays): void {
   // A context that was built from the mark.
   const nodeAddCaCert = contexts.addCACert;
   contexts.addCACert = function addCACert(ca) {
-    const adopter = straysFor(ca)?.adopt;
+    const adopter = straysFor(ca);
     if (adopter) {
       adoptSocketsOf(this, adopter);
       this[MARKED] = true;
@@ -79,7 +78,7 @@ export function catchStrays(sample: tls.SecureContext, strays: Strays): void {
   };
 
   // The mark in the options of the constructor.
-  adoptByOptions(({ ca }) => straysFor(ca)?.adopt);
+  adoptByOptions(({ ca }) => straysFor(ca));
 
   // The mark in the options of tls.connect, beside another context.
   const sockets = tls.TLSSocket.prototype as Socket;

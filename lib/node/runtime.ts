@@ -17,7 +17,7 @@ export function prepareRuntime(secureContext: tls.SecureContext): object {
   if (lacked !== undefined) throw unsupportedNode(`its secure contexts lack ${lacked}`);
   hookSockets();
   let hooked: object | undefined;
-  const alias = aliasOf(secureContext, ({ makeSsl }) => (hooked = makeSsl()));
+  const alias = aliasOf(secureContext, { adopt: ({ makeSsl }) => (hooked = makeSsl()) });
   const probe = new tls.TLSSocket(undefined as never, { secureContext: alias });
   const handle = handleOf(probe);
   const member = lackingMember(probe);

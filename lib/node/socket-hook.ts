@@ -17,11 +17,13 @@ export interface NewSocket {
 
 export type SocketOptions = tls.TLSSocketOptions & { handshakeTimeout?: number };
 
-/**
- * Takes charge of a socket. It runs in the constructor, and again for each further address that Node
- * tries. It must call `makeSsl` once, and return what that gives.
- */
-export type Adopter = (newSocket: NewSocket) => object;
+export interface Adopter {
+  /**
+   * Takes charge of a socket. It runs in the constructor, and again for each further address that
+   * Node tries. It must call `makeSsl` once, and return what that gives.
+   */
+  adopt(newSocket: NewSocket): object;
+}
 
 // Registered, so that all copies of this package share one wrapper, which holds no state of theirs.
 const ADOPT = Symbol.for('openssl-verify.adopt');
@@ -73,12 +75,12 @@ export function hookSockets(): void {
   }
   prototype._wrapHandle = function _wrapHandle(...args) {
     const [under] = args;
-    const adopt = this[ADOPTED] ?? adopterOf(this, under);
-    if (adopt === undefined) return nodeWrapHandle.apply(this, args);
-    this[ADOPTED] = adopt;
+    const adopter = this[ADOPTED] ?? adopterOf(this, under);
+    if (adopter === undefined) return nodeWrapHandle.apply(this, args);
+    this[ADOPTED] = adopter;
     const stream = under && isWrapper(under) ? under.stream : (under ?? undefined);
     const makeSsl = (): object => nodeWrapHandle.apply(this, args);
-    return adopt({ socket: this, options: this._tlsOptions, stream, makeSsl });
+    return adopter.adopt({ socket: this, options: this._tlsOptions, stream, makeSsl });
   };
   Object.defineProperty(prototype, HOOKED, { value: true });
 }
