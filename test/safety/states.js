@@ -29,6 +29,8 @@ export const CALLBACKS = {
       Object.assign((ok) => ok, { trial }),
     );
     context.setCertVerifyCallback(searchPaths());
+    // Where there can be only one path there is no trial. With this hook, nobody knows.
+    context.store.setHooks({ getIssuer: (_ctx, _cert, builtin) => builtin() });
   },
   'the cleanup hook': (context, visit) => {
     context.store.setHooks({ cleanup: (ctx) => visit(lent(ctx)) });
