@@ -11,6 +11,7 @@ type OnSocket = (error: Error | null, socket: tls.TLSSocket) => void;
 
 interface Options extends https.RequestOptions {
   secureContext?: unknown;
+  setup?: unknown;
 }
 
 interface NodeAgent {
@@ -77,7 +78,9 @@ export function separatePools(): void {
   override(prototype, 'getName', function (options) {
     const id = aliasIdOf(options?.secureContext);
     const name = getName.call(this, options);
-    return id === undefined ? name : `${name}:${id}`;
+    if (id === undefined) return name;
+    // Only a new socket looks at `setup`, so an idle one without it must not serve the request.
+    return options?.setup ? `${name}:${id}:setup` : `${name}:${id}`;
   });
   const own = Object.hasOwn(prototype, 'addRequest') ? nodeAgent.addRequest : undefined;
   override(prototype, 'addRequest', function (request, options, ...legacy) {

@@ -348,6 +348,14 @@ describe('in a pool', () => {
     expect(await request({ agent, ...tlsOptions, ca: undefined })).toBe('ERR_INVALID_ARG_VALUE');
   });
 
+  test("a request's own setup is refused, though an idle socket is at hand", async () => {
+    const request = await origin();
+    const { tlsOptions } = trusting();
+    await request(tlsOptions);
+    const setup = (ssl) => ssl.setVerifyDepth(0);
+    expect(await request({ ...tlsOptions, setup })).toBe('ERR_INVALID_ARG_VALUE');
+  });
+
   test('what the pool cannot tell apart is refused', async () => {
     const request = await origin();
     const { tlsOptions } = trusting();
