@@ -22,8 +22,9 @@ export class OpenedClient extends ClientEndpoint {
     super(context);
     this.stream = options.socket;
     this.#isWritableEarly = isWritableEarly;
-    this.configure(options);
+    // Before `setup`, whose changes to the context do not reach this connection.
     this.#contextVersion = context.version;
+    this.configure(options);
   }
 
   /** Whether the context has changed since this connection was made from it. */

@@ -149,6 +149,14 @@ test("a request cannot bring another Agent's trust", async () => {
   expect((await rejection(request)).code).toBe(INVALID);
 });
 
+test('a socket whose setup changed the context is not reused under the old settings', async () => {
+  const setup = ({ context }) => context.setVerifyDepth(0);
+  const [port, agent] = [await origin(), agentOf({ keepAlive: true, setup })];
+  await get(port, { agent });
+  await settle();
+  expect((await rejection(get(port, { agent }))).code).toBe('CERT_CHAIN_TOO_LONG');
+});
+
 test('a setup that changes the context does not keep a queued request waiting', async () => {
   const setup = ({ context }) => context.setIdentity(client.identity);
   const [port, agent] = [await origin(), agentOf({ maxSockets: 1, setup })];
