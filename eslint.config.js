@@ -15,19 +15,14 @@ const LAYERS = [
   { path: 'lib/ssl/' },
   { path: 'lib/net/' },
   { path: 'lib/core.ts' },
-  {
-    path: 'lib/policy/',
-    only: [
-      'lib/core.ts',
-      'lib/base/arguments.ts',
-      'lib/base/errors.ts',
-      'lib/base/internals.ts',
-      'lib/base/location.ts',
-      'lib/base/lru-map.ts',
-    ],
-  },
+  { path: 'lib/policy/' },
+  { path: 'lib/download/' },
+  { path: 'lib/revocation/' },
+  { path: 'lib/watch/' },
+  { path: 'lib/report/' },
   { path: 'lib/index.ts' },
-  { path: 'lib/cli/', only: ['lib/index.ts', 'lib/policy/format-chain/'] },
+  { path: 'lib/register.ts' },
+  { path: 'lib/cli/', only: ['lib/index.ts', 'lib/report/'] },
 ];
 
 const UNDOCUMENTED =

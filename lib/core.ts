@@ -1,6 +1,6 @@
 // The public API without the ready-made policies, which are written on it alone.
 import { tlsOptionsOf } from './net/tls-options.js';
-import { provideTlsOptions } from './ssl/context.js';
+import { provideTlsOptions } from './net/context.js';
 
 provideTlsOptions(tlsOptionsOf);
 
@@ -15,7 +15,7 @@ export {
   type SslContextOptions,
   type ClientTlsOptions,
   type VerifyLocations,
-} from './ssl/context.js';
+} from './net/context.js';
 export type { TlsaMatch, TlsaRecord } from './ssl/dane.js';
 export type { ClientCertCallback, Identity, PfxIdentity } from './ssl/identity.js';
 export type { PostHandshakeOptions } from './ssl/post-handshake.js';

@@ -11,14 +11,9 @@ import {
   type VerifyError,
   type VerifyParam,
 } from '../index.js';
-import type { Source } from '../policy/format-chain/certificate.js';
-import {
-  type Finding,
-  MISSING_ISSUER,
-  NO_ANCHOR,
-  toReport,
-} from '../policy/format-chain/report.js';
-import { inert } from '../policy/format-chain/text.js';
+import type { Source } from '../report/certificate.js';
+import { type Finding, MISSING_ISSUER, NO_ANCHOR, toReport } from '../report/report.js';
+import { inert } from '../report/text.js';
 import { type Arguments, SERVER_OPTIONS } from './arguments.js';
 import { Fetching } from './fetching.js';
 import { certificatesOnly, readFile, readLeaf, readStream } from './files.js';

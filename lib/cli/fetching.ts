@@ -16,9 +16,9 @@ import {
   type VerifyCallback,
   type VerifyError,
 } from '../index.js';
-import { readOr } from '../policy/format-chain/certificate.js';
-import { NO_ANCHOR } from '../policy/format-chain/report.js';
-import { inert } from '../policy/format-chain/text.js';
+import { readOr } from '../report/certificate.js';
+import { NO_ANCHOR } from '../report/report.js';
+import { inert } from '../report/text.js';
 import type { Arguments } from './arguments.js';
 import type { Errors } from './find-errors.js';
 import type { Terminal } from './output.js';

@@ -1,6 +1,6 @@
 // The openssl-verify command.
 import { rehash } from '../index.js';
-import { inert } from '../policy/format-chain/text.js';
+import { inert } from '../report/text.js';
 import { Arguments } from './arguments.js';
 import { Checker } from './checker.js';
 import { HELP } from './help.js';

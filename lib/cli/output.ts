@@ -1,7 +1,7 @@
 // What the command prints.
-import { draw, paint, verdictOf, WIDTH } from '../policy/format-chain/draw.js';
-import type { ChainReport } from '../policy/format-chain/report.js';
-import { inert, wrap } from '../policy/format-chain/text.js';
+import { draw, paint, verdictOf, WIDTH } from '../report/draw.js';
+import type { ChainReport } from '../report/report.js';
+import { inert, wrap } from '../report/text.js';
 
 interface Output {
   write(text: string): unknown;

@@ -10,7 +10,7 @@ import {
 } from '../base/arguments.js';
 import { type IdentityCheck, isNodesIdentityCheck } from '../node/identity-check.js';
 import { contextInternals } from '../ssl/context-state.js';
-import type { SslContext } from '../ssl/context.js';
+import type { SslContext } from './context.js';
 import type { Ssl } from '../ssl/ssl.js';
 import { isFromAgent, isFromContext } from './ca-marker.js';
 

@@ -2,7 +2,7 @@ import type { Duplex } from 'node:stream';
 import type tls from 'node:tls';
 import { checkOptionalFunction, checkOptions } from '../base/arguments.js';
 import { contextInternals } from '../ssl/context-state.js';
-import type { SslContext } from '../ssl/context.js';
+import type { SslContext } from './context.js';
 import type { Ssl } from '../ssl/ssl.js';
 
 /** What every server takes. */

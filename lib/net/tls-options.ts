@@ -8,7 +8,7 @@ import { catchStrays, type Strays } from '../node/marked-ca.js';
 import { adoptUpgradeOf, indivisibleAliasOf, type NewSocket } from '../node/socket-hook.js';
 import { refuseNewSocket } from '../node/socket.js';
 import { contextInternals, type ContextState } from '../ssl/context-state.js';
-import { SslContext, type ClientTlsOptions } from '../ssl/context.js';
+import { SslContext, type ClientTlsOptions } from './context.js';
 import { AdoptedClient, type Preset } from './adopted-client.js';
 import { contextMarker, MARK } from './ca-marker.js';
 import { checkClientOptions, type ClientOptions } from './client-options.js';

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { days, newRoot } from '../../pki/index.js';
-import { repository } from '../policy/fetch/repository.js';
+import { repository } from '../revocation/repository.js';
 import { directory, projectRoot } from '../support/system.js';
 import { HOST, serveStock } from '../support/tls.js';
 import { spawned } from './support.js';

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { days, newRoot } from '../../pki/index.js';
-import { repository } from '../policy/fetch/repository.js';
+import { repository } from '../revocation/repository.js';
 import { file } from '../support/system.js';
 import { HOST, serveStock } from '../support/tls.js';
 import { command, report, spawned, UNPRINTABLE } from './support.js';

@@ -9,7 +9,7 @@ const programs = {
 const sameOpenSsl = {
   reason: 'These depend on OpenSSL more than on Node.js, and another run has the same OpenSSL.',
   files: [
-    'test/{encoding,x509}/**',
+    'test/{encoding,report,x509}/**',
     'test/policy/*.test.js',
     'test/ssl/real-peers.test.js',
     'test/safety/{arguments,states}.test.js',
@@ -19,7 +19,7 @@ const sameOpenSsl = {
 
 const sameNode = {
   reason: 'These depend on Node.js more than on OpenSSL, and another run has the same Node.js.',
-  files: ['test/{base,differential,node,safety}/**', 'test/policy/watch/**'],
+  files: ['test/{base,differential,node,safety}/**', 'test/watch/**'],
 };
 
 /** By the version that test-nodes.js takes. */
@@ -40,7 +40,7 @@ export const sanitizers = [
   {
     reason: 'These are slow, and reach no native code that the rest does not.',
     files: [
-      'test/{differential,policy/watch}/**',
+      'test/{differential,watch}/**',
       'test/encoding/wrong-files.test.js',
       'test/node/runtime.test.js',
     ],
@@ -56,7 +56,7 @@ export const wine = [
       'test/encoding/{mutation,wrong-files}.test.js',
       'test/net/!(connect|attach).test.js',
       'test/policy/!(search-paths).test.js',
-      'test/policy/fetch/**',
+      'test/revocation/**',
       'test/ssl/!(trust|verify-callback).test.js',
       'test/verify/{hooks,node-roots}.test.js',
     ],

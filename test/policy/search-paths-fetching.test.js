@@ -2,7 +2,7 @@ import { composeCertVerify, fetchCrls, fetchIntermediates, searchPaths } from 'o
 import { describe, expect, test } from 'vitest';
 import { days, newRoot, pkcs7 } from '../../pki/index.js';
 import { OK, refused, trusting, verdict } from '../verify/support.js';
-import { clientOf, LOOPBACK, repository, visit } from './fetch/repository.js';
+import { clientOf, LOOPBACK, repository, visit } from '../revocation/repository.js';
 import { crossSign, pems } from './paths.js';
 
 const root = newRoot();

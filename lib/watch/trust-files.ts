@@ -1,0 +1,80 @@
+import { type Crl, type SslContext, X509Store } from '../core.js';
+import { mapInBatches } from './files.js';
+import type { FileSet, Update } from './follower.js';
+import { chooseCrls, type FoundCrl, type Series } from './latest-crls.js';
+import type { LoadedFiles, TrustLocation } from './trust-location.js';
+
+type Loaded = ReadonlyMap<TrustLocation, LoadedFiles>;
+
+const certsOf = (files: LoadedFiles): X509Store[] =>
+  [...files.values()].flatMap(({ certs }) => certs ?? []);
+
+async function identify(crl: Crl, file: string, stores: readonly X509Store[]): Promise<FoundCrl> {
+  for (const signer of stores.flatMap((store) => store.findCrlIssuers(crl))) {
+    if (await crl.verifyAsync(signer)) return { crl, file, signer };
+  }
+  return { crl, file, signer: null };
+}
+
+/** The CA file, the CA directory and the CRL file, as sources of the context's store. */
+export class TrustFiles implements FileSet {
+  readonly name: string;
+  readonly isDivisible = true;
+  readonly #context: SslContext;
+  #loaded: Loaded;
+  #history: readonly Series[] = [];
+  #store: X509Store;
+  #storeChanges = 0;
+
+  constructor(context: SslContext, locations: readonly TrustLocation[]) {
+    this.name = locations.map(({ path }) => path).join(', ');
+    this.#context = context;
+    this.#loaded = new Map(locations.map((location) => [location, new Map()]));
+    this.#store = context.store;
+  }
+
+  async scan(): Promise<string> {
+    const scans = await Promise.all([...this.#loaded.keys()].map((location) => location.scan()));
+    // A store that is assigned to the context gets the files too.
+    if (this.#store !== this.#context.store) this.#storeChanges++;
+    this.#store = this.#context.store;
+    return [this.#storeChanges, ...scans].join();
+  }
+
+  async read(): Promise<Update> {
+    const problems: unknown[] = [];
+    const loaded = new Map(this.#loaded);
+    for (const [location, earlier] of this.#loaded) {
+      try {
+        loaded.set(location, await location.load(earlier, problems));
+      } catch (problem) {
+        problems.push(problem);
+      }
+    }
+    const choice = chooseCrls(await this.#findCrls(loaded), this.#history);
+    const apply = (): void => {
+      const { store } = this.#context;
+      for (const [{ option, path }, files] of loaded) {
+        if (option !== 'crlFile') store.setSource(path, { certs: certsOf(files) });
+      }
+      store.setSource(`the CRLs of ${this.name}`, { crls: choice.crls });
+      this.#loaded = loaded;
+      this.#history = choice.history;
+    };
+    return { problems: [...problems, ...choice.problems], expiry: choice.expiry, apply };
+  }
+
+  async #findCrls(loaded: Loaded): Promise<FoundCrl[]> {
+    const crls = [...loaded.values()].flatMap((files) =>
+      [...files].flatMap(([file, each]) => each.crls.map((crl) => ({ crl, file }))),
+    );
+    if (crls.length === 0) return [];
+    const certs = [...loaded.values()].flatMap(certsOf);
+    const stores = [new X509Store().setSource('certs', { certs }), this.#context.store];
+    const known = new Map(this.#history.flat().map((each) => [each.crl, each]));
+    return mapInBatches(crls, async ({ crl, file }) => {
+      const earlier = known.get(crl);
+      return earlier?.signer ? earlier : identify(crl, file, stores);
+    });
+  }
+}
