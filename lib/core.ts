@@ -1,21 +1,11 @@
-// The public API without the ready-made policies, which are written on it alone.
-import { tlsOptionsOf } from './net/tls-options.js';
-import { provideTlsOptions } from './net/context.js';
-
-provideTlsOptions(tlsOptionsOf);
-
+// The public API without the ready-made policies.
 export { constants, verifyErrorString } from './base/constants.js';
 export { OpenSslError } from './base/errors.js';
 
 export * from './x509/index.js';
 export * from './verify/index.js';
 
-export {
-  SslContext,
-  type SslContextOptions,
-  type ClientTlsOptions,
-  type VerifyLocations,
-} from './net/context.js';
+export { SslContext, type SslContextOptions, type VerifyLocations } from './net/context.js';
 export type { TlsaMatch, TlsaRecord } from './ssl/dane.js';
 export type { ClientCertCallback, Identity, PfxIdentity } from './ssl/identity.js';
 export type { PostHandshakeOptions } from './ssl/post-handshake.js';
@@ -35,4 +25,4 @@ export {
 } from './net/connector.js';
 export { sslOf } from './net/endpoint.js';
 export type { ServerOptions } from './net/server-options.js';
-export { type UpgradeOptions, verifyUpgrade } from './net/tls-options.js';
+export { type ClientTlsOptions, type UpgradeOptions, verifyUpgrade } from './net/tls-options.js';

@@ -21,6 +21,7 @@ import {
   identityCheckOf,
   misplacedOption,
 } from './client-options.js';
+import { prepareForLibraries } from './context.js';
 import { endpointOf } from './endpoint.js';
 import { OpenedClient } from './opened-client.js';
 import { adoptingContext } from './tls-options.js';
@@ -158,6 +159,7 @@ export class Agent extends https.Agent {
     if (checked.proxyEnv !== undefined && !followsProxyEnv(this)) {
       throw unusableOption('proxyEnv', 'needs an object, and Node.js 22.21, 24.5 or later');
     }
+    prepareForLibraries();
     // Libraries copy `agent.options` to connections of their own, as axios does for a proxy.
     this.options.secureContext = adoptingContext(contextInternals.of(checked.context), () => {
       const { context, setup, checkHost } = optionsOf(this);

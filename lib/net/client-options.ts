@@ -8,16 +8,16 @@ import {
   isUnset,
   unusableOption,
 } from '../base/arguments.js';
+import type { Forward } from '../base/forward.js';
 import { type IdentityCheck, isNodesIdentityCheck } from '../node/identity-check.js';
 import { contextInternals } from '../ssl/context-state.js';
-import type { SslContext } from './context.js';
 import type { Ssl } from '../ssl/ssl.js';
 import { isFromAgent, isFromContext } from './ca-marker.js';
 
 /** What every client takes. */
 export interface ClientOptions {
   /** Verifies the server, and holds the client's key and certificate. */
-  context: SslContext;
+  context: Forward['SslContext'];
   /** Adjusts one connection, before it is opened. It must not be asynchronous. */
   setup?: (ssl: Ssl) => unknown;
   /** Unset or true, libssl checks the server's name, unless the parameters name a peer already. */

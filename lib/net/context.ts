@@ -39,21 +39,12 @@ import {
   type PfxIdentity,
 } from '../ssl/identity.js';
 import { checkMode, revise, type Settings, type StatusCallback } from '../ssl/settings.js';
+import { type ClientTlsOptions, guardMarker, tlsOptionsOf } from './tls-options.js';
 
 declare module '../base/forward.js' {
   interface Forward {
     SslContext: SslContext;
   }
-}
-
-/** What {@link SslContext.tlsOptions} holds. Pass all of it on. */
-export interface ClientTlsOptions {
-  /** Makes the socket ours. */
-  readonly secureContext: tls.SecureContext;
-  /** Holds no certificate. It keeps pools apart, and makes a library that drops the rest fail. */
-  readonly ca: string;
-  readonly rejectUnauthorized: true;
-  readonly requestCert: true;
 }
 
 /** Those of `tls.createSecureContext` too, such as `key`, `cert`, `pfx` and `ciphers`. */
@@ -86,11 +77,11 @@ const MISPLACED_OPTIONS = {
   caPath: 'loadVerifyDir',
 };
 
-let tlsOptionsOf: (context: ContextState) => ClientTlsOptions;
+let trustsNobody: SslContext | undefined;
 
-/** @internal The entry points build on this module, so they bring their part themselves. */
-export function provideTlsOptions(provider: typeof tlsOptionsOf): void {
-  tlsOptionsOf = provider;
+/** @internal Call it before any library gets our marked `ca`. */
+export function prepareForLibraries(): void {
+  guardMarker((trustsNobody ??= new SslContext()));
 }
 
 function readClientCas(certs: Certs, known: readonly CertHandle[]): CertHandle[] {
@@ -151,7 +142,9 @@ export class SslContext {
    * `connect` are. Each read gives a new object, so that a library may write to the one that it has.
    */
   get tlsOptions(): ClientTlsOptions {
-    return tlsOptionsOf(contextInternals.of(this));
+    const state = contextInternals.of(this);
+    prepareForLibraries();
+    return tlsOptionsOf(state);
   }
 
   /**

@@ -3,16 +3,26 @@ import { Duplex } from 'node:stream';
 import type tls from 'node:tls';
 import { checkOptions, checkText, invalidType } from '../base/arguments.js';
 import { codedError, warn } from '../base/errors.js';
+import type { Forward } from '../base/forward.js';
 import { separatePools } from '../node/agent.js';
 import { catchStrays, type Strays } from '../node/marked-ca.js';
 import { adoptUpgradeOf, indivisibleAliasOf, type NewSocket } from '../node/socket-hook.js';
 import { refuseNewSocket } from '../node/socket.js';
 import { contextInternals, type ContextState } from '../ssl/context-state.js';
-import { SslContext, type ClientTlsOptions } from './context.js';
 import { AdoptedClient, type Preset } from './adopted-client.js';
 import { contextMarker, MARK } from './ca-marker.js';
 import { checkClientOptions, type ClientOptions } from './client-options.js';
 import { endpointOf } from './endpoint.js';
+
+/** What `SslContext.tlsOptions` holds. Pass all of it on. */
+export interface ClientTlsOptions {
+  /** Makes the socket ours. */
+  readonly secureContext: tls.SecureContext;
+  /** Holds no certificate. It keeps pools apart, and makes a library that drops the rest fail. */
+  readonly ca: string;
+  readonly rejectUnauthorized: true;
+  readonly requestCert: true;
+}
 
 /** The options of {@link verifyUpgrade}. */
 export interface UpgradeOptions extends Pick<ClientOptions, 'context' | 'setup' | 'checkHost'> {
@@ -48,23 +58,25 @@ function adopt(newSocket: NewSocket, preset: Preset): object {
   return endpoint.adopt(newSocket);
 }
 
-let trustsNobody: SslContext | undefined;
-
 /** A library has kept only our `ca`. Left alone, its own context or `rejectUnauthorized` would decide. */
-const STRAYS: Strays = {
+const straysUnder = (trustsNobody: Forward['SslContext']): Strays => ({
   mark: MARK,
   adopt(newSocket) {
     if (!newSocket.options.isServer) warnOnce('OPENSSL_VERIFY_OPTIONS_DROPPED', DROPPED);
-    return adopt(newSocket, { context: (trustsNobody ??= new SslContext()), ca: undefined });
+    return adopt(newSocket, { context: trustsNobody, ca: undefined });
   },
   refusal: (isServer) =>
     isServer ? serverRefusal() : codedError('ERR_HANDSHAKE_UNCHECKED', DROPPED),
-};
+});
+
+/** Has every socket that holds our `ca` without our `secureContext` fail. */
+export function guardMarker(trustsNobody: Forward['SslContext']): void {
+  catchStrays(contextInternals.of(trustsNobody).node.secureContext, straysUnder(trustsNobody));
+}
 
 /** A `secureContext` that makes each of its sockets ours, under what `presetOf` then gives. */
 export function adoptingContext(context: ContextState, presetOf: () => Preset): tls.SecureContext {
   const { secureContext } = context.node;
-  catchStrays(secureContext, STRAYS);
   separatePools();
   return indivisibleAliasOf(secureContext, { adopt: (newSocket) => adopt(newSocket, presetOf()) });
 }
