@@ -49,7 +49,8 @@ export class Internals<Owner extends object, State> {
   }
 
   find(value: unknown): State | undefined {
-    return typeof value === 'object' && value !== null ? this.#field.read(value) : undefined;
+    const isObject = typeof value === 'object' ? value !== null : typeof value === 'function';
+    return isObject ? this.#field.read(value as object) : undefined;
   }
 
   of(self: Owner): State {

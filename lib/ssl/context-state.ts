@@ -10,6 +10,7 @@ import { native } from '../base/native.js';
 import { prepareRuntime } from '../node/runtime.js';
 import { reportIdentityOf } from '../node/secure-context.js';
 import { newParamState, toParam } from '../verify/param.js';
+import type { SourceStatus } from '../verify/source-status.js';
 import { storeInternals, type X509Store } from '../verify/store.js';
 import type { Trust } from '../verify/trust.js';
 import { NodeContext } from './node-context.js';
@@ -51,6 +52,8 @@ export class ContextState implements ContextListener {
   /** Holds the key and certificate: `node`, until they are renewed. */
   identity: NodeContext;
   storeChanges = 0;
+  /** Each `watchFiles` enters a function here that tells how its files are doing. */
+  readonly watchers = new Set<() => SourceStatus[]>();
   latestBinding: SessionBinding | undefined;
 
   #store: X509Store;

@@ -1,6 +1,8 @@
 export type { StoreHooks } from './hooks.js';
 export type { Location } from '../base/location.js';
 export { VerifyParam } from './param.js';
+export type { Policy } from './policy.js';
+export type { SourceStatus } from './source-status.js';
 export { rehash } from './rehash.js';
 export { describeStep, formatStep, type VerifyStep } from './step.js';
 export {

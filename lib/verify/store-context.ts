@@ -11,6 +11,12 @@ import { type Crl, type Crls, readCrlHandles, toCrl } from '../x509/crl.js';
 import { newParamState, toParam, type VerifyParam } from './param.js';
 import { type Certs, parseCert, readBlocks, readChain, WANT_CERTS } from '../x509/read.js';
 
+declare module '../base/forward.js' {
+  interface Forward {
+    StoreContext: StoreContext;
+  }
+}
+
 /**
  * Called for each error, and for each certificate that passes. Only `true` goes on; on an error it
  * leaves the number in the result unless `ctx.error` is cleared.
