@@ -1,7 +1,7 @@
 #include "x509/crl.h"
 
+#include "beyond/prepared_crl.h"
 #include "napi/pool_task.h"
-#include "x509/prepared_crl.h"
 
 namespace openssl_verify {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "beyond/crl_hooks.h"
 #include "ssl/connection.h"
-#include "x509/crl_hooks.h"
 #include "x509/hook_steps.h"
 #include "x509/verifier.h"
 

@@ -2,11 +2,11 @@
 
 #include <openssl/store.h>
 
+#include "beyond/store_contents.h"
 #include "platform/path.h"
 #include "x509/certificate.h"
 #include "x509/crl.h"
 #include "x509/hooks.h"
-#include "x509/store_contents.h"
 
 namespace openssl_verify {
 namespace {

@@ -1,4 +1,4 @@
-#include "x509/crl_disposal.h"
+#include "beyond/crl_disposal.h"
 
 #include <mutex>
 #include <thread>

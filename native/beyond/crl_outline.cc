@@ -1,4 +1,4 @@
-#include "x509/crl_outline.h"
+#include "beyond/crl_outline.h"
 
 #include <climits>
 #include <string>

@@ -1,10 +1,10 @@
-#include "x509/crl_hooks.h"
+#include "beyond/crl_hooks.h"
 
-#include "x509/delta_guard.h"
+#include "beyond/delta_guard.h"
+#include "beyond/prepared_crl.h"
+#include "beyond/store_contents.h"
 #include "x509/hook_steps.h"
 #include "x509/hooks.h"
-#include "x509/prepared_crl.h"
-#include "x509/store_contents.h"
 
 namespace openssl_verify {
 namespace {

@@ -5,8 +5,8 @@
 #include <mutex>
 #include <vector>
 
+#include "beyond/prepared_crl.h"
 #include "napi/owners.h"
-#include "x509/prepared_crl.h"
 
 namespace openssl_verify {
 

@@ -1,11 +1,11 @@
-#include "x509/prepared_crl.h"
+#include "beyond/prepared_crl.h"
 
 #include <map>
 #include <string_view>
 
+#include "beyond/crl_disposal.h"
+#include "beyond/crl_outline.h"
 #include "napi/failure.h"
-#include "x509/crl_disposal.h"
-#include "x509/crl_outline.h"
 
 namespace openssl_verify {
 namespace {

@@ -1,4 +1,4 @@
-#include "x509/store_contents.h"
+#include "beyond/store_contents.h"
 
 #include <set>
 

@@ -1,12 +1,12 @@
-#include "x509/delta_guard.h"
+#include "beyond/delta_guard.h"
 
 #include <algorithm>
 #include <ctime>
 #include <optional>
 #include <utility>
 
+#include "beyond/crl_outline.h"
 #include "x509/crl.h"
-#include "x509/crl_outline.h"
 
 namespace openssl_verify {
 namespace {
