@@ -5,13 +5,20 @@ import { examplesIn, runExample } from '../support/examples.js';
 import { directory, run } from '../support/system.js';
 import { at, PAGES, read } from './support.js';
 
+/** What an example may import, beside Node's own modules. */
+const PACKAGES = {
+  'openssl-verify': at('dist/index.js'),
+  'prom-client': at('node_modules/prom-client/index.js'),
+};
+
 /** Not by a symbolic link, which Windows may refuse. */
 function install(app) {
-  const home = app('node_modules/openssl-verify');
-  mkdirSync(home, { recursive: true });
-  writeFileSync(`${home}/package.json`, '{ "exports": "./index.mjs" }');
-  const entry = JSON.stringify(pathToFileURL(at('dist/index.js')));
-  writeFileSync(`${home}/index.mjs`, `export * from ${entry};`);
+  for (const [name, file] of Object.entries(PACKAGES)) {
+    const home = app(`node_modules/${name}`);
+    mkdirSync(home, { recursive: true });
+    writeFileSync(`${home}/package.json`, '{ "exports": "./index.mjs" }');
+    writeFileSync(`${home}/index.mjs`, `export * from ${JSON.stringify(pathToFileURL(file))};`);
+  }
 }
 
 for (const page of PAGES) {
