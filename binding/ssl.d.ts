@@ -50,9 +50,7 @@ export interface ConnectionListener {
 export type TlsaFields = [usage: number, selector: number, type: number, data: Uint8Array];
 
 export interface SslBinding {
-  readonly wantBits: Readonly<
-    Record<'certVerify' | 'clientCert' | 'status' | 'chainFromStore', number>
-  >;
+  readonly wantBits: Readonly<Record<'clientCert' | 'status' | 'chainFromStore', number>>;
 
   contextCaptureBegin(): void;
   /** Adopts the one SSL_CTX made since `contextCaptureBegin`. Null gives up the capture. */

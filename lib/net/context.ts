@@ -307,8 +307,8 @@ export class SslContext {
   }
 
   /**
-   * Replaces the whole procedure, in every mode; null restores it. This displaces the blocklist of
-   * public keys that Node 22 and later keep in the same slot.
+   * Replaces the whole procedure, in every mode; null restores it. What Node has in the same slot
+   * runs inside `ctx.verifyCert()`, and no callback lets a blocked key or a policy's refusal pass.
    *
    * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_set_cert_verify_callback/ SSL_CTX_set_cert_verify_callback}
    */

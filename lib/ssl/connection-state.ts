@@ -245,10 +245,9 @@ export abstract class ConnectionState {
   }
 
   #configure(): SslTerms {
-    const { certVerify, clientCert, status, securityLevel } = this.settings;
+    const { clientCert, status, securityLevel } = this.settings;
     const bits = native.wantBits;
     const wants =
-      (certVerify ? bits.certVerify : 0) |
       (clientCert && !this.isServer ? bits.clientCert : 0) |
       (status && !this.isServer ? bits.status : 0) |
       (this.transport?.completesChain === false ? 0 : bits.chainFromStore);

@@ -13,10 +13,6 @@ thread_local int libssl_depth = 0;
 
 }  // namespace
 
-const SSL* SslOf(X509_STORE_CTX* ctx) noexcept {
-  return static_cast<SSL*>(X509_STORE_CTX_get_ex_data(ctx, SSL_get_ex_data_X509_STORE_CTX_idx()));
-}
-
 InsideLibssl::InsideLibssl() noexcept { libssl_depth++; }
 
 InsideLibssl::~InsideLibssl() { libssl_depth--; }
@@ -35,6 +31,12 @@ Connection::CallGuard::~CallGuard() {
   if (ssl_ == nullptr) return;
   // An aborted handshake still has an alert to send.
   if (connection_->stage_ != Stage::kFailed) SSL_set_shutdown(ssl_.get(), shutdown_);
+}
+
+bool Connection::Guarded(const std::function<void()>& call) noexcept {
+  const CallGuard guard(this);
+  call();
+  return !aborted();
 }
 
 Connection::Connection(Napi::Object listener)

@@ -6,13 +6,9 @@
 #include "napi/js.h"
 #include "ssl/dane.h"
 #include "ssl/stage.h"
+#include "x509/host.h"
 
 namespace openssl_verify {
-
-class Verifier;
-
-// The connection that `ctx` verifies for, or null.
-const SSL* SslOf(X509_STORE_CTX* ctx) noexcept;
 
 // Marks this thread while libssl waits for JavaScript, during which Node must not free an SSL.
 class InsideLibssl : Pinned {
@@ -23,13 +19,12 @@ class InsideLibssl : Pinned {
   static bool Now() noexcept;
 };
 
-class Connection : Pinned {
+class Connection final : public Host {
  public:
   // What JavaScript wants of the SSL. Node overwrites some of it, so Enforce keeps putting it back.
   struct Settings {
     int mode = SSL_VERIFY_NONE;
     int security_level = -1;
-    bool cert_verify = false;
     bool client_cert = false;
     bool status = false;
     bool chain_from_store = false;
@@ -61,7 +56,11 @@ class Connection : Pinned {
   };
 
   explicit Connection(Napi::Object listener);
-  ~Connection();
+  Connection(const Connection&) = delete;
+  Connection(Connection&&) = delete;
+  Connection& operator=(const Connection&) = delete;
+  Connection& operator=(Connection&&) = delete;
+  ~Connection() override;
 
   // Ownership, in connection.cc.
   static void Register();
@@ -87,7 +86,9 @@ class Connection : Pinned {
   int OnClientCertificate() noexcept;
   bool OnStatus() noexcept;
   bool Begin(Verifier* verifier, X509_STORE_CTX* ctx) noexcept;
-  void End(Verifier* verifier, X509_STORE_CTX* ctx, bool retries, bool failed_late) noexcept;
+  void End(Verifier* verifier, X509_STORE_CTX* ctx, bool retries,
+           bool failed_late) noexcept override;
+  bool Guarded(const std::function<void()>& call) noexcept override;
 
   // Throws unless the SSL exists.
   [[nodiscard]] SSL* ssl() const;
@@ -107,7 +108,7 @@ class Connection : Pinned {
   // The mode, the security level and the signature algorithms in force.
   [[nodiscard]] std::string Terms() const;
   [[nodiscard]] bool Allows(const SSL_CIPHER* cipher) const noexcept;
-  [[nodiscard]] X509_VERIFY_PARAM* param() const { return param_.get(); }
+  [[nodiscard]] X509_VERIFY_PARAM* param() const override { return param_.get(); }
   [[nodiscard]] const Outcome& outcome() const { return outcome_; }
   Settings& settings() { return settings_; }
 
@@ -151,5 +152,12 @@ class Connection : Pinned {
   Progress progress_ = Progress::kUnchecked;
   Wait wait_ = Wait::kNone;
 };
+
+// Its handle is a Host's, and there is no other kind of Host.
+template <>
+inline Connection* From(Napi::Value value) {
+  // NOLINTNEXTLINE(cppcoreguidelines-pro-type-static-cast-downcast)
+  return static_cast<Connection*>(From<Host*>(value));
+}
 
 }  // namespace openssl_verify

@@ -2,6 +2,7 @@
 #include <cstring>
 
 #include "exports.h"
+#include "ssl/cert_verify_slot.h"
 #include "ssl/connection.h"
 #include "ssl/context.h"
 #include "ssl/session.h"
@@ -11,7 +12,7 @@ namespace openssl_verify {
 namespace {
 
 // The bits of connectionConfigure's `wants`.
-enum Wants : uint8_t { kCertVerify = 1, kClientCert = 2, kStatus = 4, kChainFromStore = 8 };
+enum Wants : uint8_t { kClientCert = 1, kStatus = 2, kChainFromStore = 4 };
 
 // About what the peer's chain weighs, which a closed connection keeps readable.
 constexpr int64_t kConnectionWeight = 8192;
@@ -28,7 +29,7 @@ Napi::Value Create(Napi::Env env, Napi::Value listener, X509_VERIFY_PARAM* param
                    CertStack client_cas) {
   auto connection = std::make_unique<Connection>(listener.ToObject());
   Inherit(env, connection.get(), param, std::move(client_cas));
-  return Wrap(env, std::move(connection), kConnectionWeight);
+  return Wrap(env, std::unique_ptr<Host>(std::move(connection)), kConnectionWeight);
 }
 
 // The store may be swapped for one that names no peer, and the name must still be checked.
@@ -54,7 +55,6 @@ std::string Configure(Napi::Env /*env*/, Connection* connection, Context* contex
   settings.store = context->store();
   settings.mode = mode;
   settings.security_level = security_level;
-  settings.cert_verify = (wants & kCertVerify) != 0;
   settings.client_cert = (wants & kClientCert) != 0;
   settings.status = (wants & kStatus) != 0;
   settings.chain_from_store = (wants & kChainFromStore) != 0;
@@ -219,8 +219,8 @@ Napi::Value ClientCaNames(Napi::Env env, Connection* connection) {
 
 void ExportConnection(Napi::Object exports) {
   Connection::Register();
+  LocateCertVerifySlot();
   const Napi::Object wants = Napi::Object::New(exports.Env());
-  wants.Set("certVerify", +kCertVerify);
   wants.Set("clientCert", +kClientCert);
   wants.Set("status", +kStatus);
   wants.Set("chainFromStore", +kChainFromStore);

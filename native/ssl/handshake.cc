@@ -1,6 +1,7 @@
 // What a Connection does as its handshakes proceed.
 #include <string_view>
 
+#include "ssl/cert_verify_slot.h"
 #include "ssl/connection.h"
 #include "ssl/context.h"
 #include "ssl/guards.h"
@@ -68,10 +69,7 @@ void Connection::Enforce() noexcept {
   SSL_set_verify(ssl_, mode(), OnVerify);
   GuardSecurity(ssl_);
   EnforceStrength();
-  // Taken only on demand: Node keeps its blocklist of public keys in this slot.
-  if (settings_.cert_verify) {
-    SSL_CTX_set_cert_verify_callback(SSL_get_SSL_CTX(ssl_), OnCertVerify, nullptr);
-  }
+  if (!TakeCertVerifySlot(SSL_get_SSL_CTX(ssl_))) Abort();
   GuardKeylog(ssl_);
   if (SSL_is_server(ssl_) == 0) GuardStatus(ssl_);
   EnforceParam();

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "beyond/crl_hooks.h"
-#include "ssl/connection.h"
 #include "x509/hook_steps.h"
 #include "x509/verifier.h"
 
@@ -87,8 +86,9 @@ STACK_OF(X509)* OnLookupCerts(ConstSince4<X509_STORE_CTX>* ctx, const X509_NAME*
 
 int OnCleanup(X509_STORE_CTX* ctx) noexcept {
   // Outside a handshake the job finishes the verifier itself, before it reads the verdict.
-  if (X509_STORE_CTX_get0_parent_ctx(ctx) != nullptr || SslOf(ctx) == nullptr) return 1;
-  if (Verifier* verifier = Verifier::Of(ctx)) verifier->Finish(ctx);
+  if (X509_STORE_CTX_get0_parent_ctx(ctx) != nullptr) return 1;
+  Verifier* verifier = Verifier::Of(ctx);
+  if (verifier != nullptr && verifier->has_host()) verifier->Finish(ctx);
   return 1;
 }
 
@@ -112,8 +112,9 @@ const STACK_OF(X509)* AskForIssuers(X509_STORE_CTX* ctx, ConstSince4<X509>* cert
 
 int OnVerify(int ok, X509_STORE_CTX* ctx) noexcept {
   Verifier* verifier = Verifier::Of(ctx);
+  // A handshake that has gone round our cert verify callback.
   if (verifier == nullptr) {
-    X509_STORE_CTX_set_error(ctx, X509_V_ERR_OUT_OF_MEM);
+    X509_STORE_CTX_set_error(ctx, X509_V_ERR_APPLICATION_VERIFICATION);
     return 0;
   }
   verifier->Observe(ok, ctx);
@@ -131,15 +132,8 @@ int OnVerify(int ok, X509_STORE_CTX* ctx) noexcept {
 
 int VerifyCert(X509_STORE_CTX* ctx) noexcept {
   Verifier* verifier = Verifier::Of(ctx);
-  if (verifier == nullptr) return static_cast<int>(X509_verify_cert(ctx) > 0);
   return Decide(
       ctx, Hook::kCertVerify, [=] { return static_cast<int>(verifier->Verify(ctx)); }, nullptr);
-}
-
-int OnCertVerify(X509_STORE_CTX* ctx, void* /*unused*/) noexcept {
-  // The slot belongs to an SSL_CTX, which connections that are not ours may share.
-  if (Connection::Of(SslOf(ctx)) == nullptr) return static_cast<int>(X509_verify_cert(ctx) > 0);
-  return VerifyCert(ctx);
 }
 
 void InstallHooks(X509_STORE* store) {

@@ -7,9 +7,8 @@
 namespace openssl_verify {
 
 int OnVerify(int ok, X509_STORE_CTX* ctx) noexcept;
-int OnCertVerify(X509_STORE_CTX* ctx, void* unused) noexcept;
 
-// X509_verify_cert, or the cert verify callback that stands in its place.
+// X509_verify_cert, or the cert verify callback that stands in its place. `ctx` has a verifier.
 int VerifyCert(X509_STORE_CTX* ctx) noexcept;
 
 // What the getIssuer hook gives for `cert`, which lasts as long as `ctx`. Null without that hook.

@@ -1,7 +1,7 @@
 #include "x509/param.h"
 
-#include "ssl/connection.h"
 #include "x509/frame.h"
+#include "x509/host.h"
 
 namespace openssl_verify {
 
@@ -15,7 +15,7 @@ template <>
 X509_VERIFY_PARAM* From(Napi::Value value) {
   if (value.IsNumber()) return X509_STORE_CTX_get0_param(From<Frame*>(value)->ctx());
   if (auto* param = TryUnwrap<X509_VERIFY_PARAM>(value)) return param;
-  if (auto* connection = TryUnwrap<Connection>(value)) return connection->param();
+  if (auto* host = TryUnwrap<Host>(value)) return host->param();
   return X509_STORE_get0_param(From<X509_STORE*>(value));
 }
 

@@ -2,8 +2,6 @@
 
 #include <new>
 
-#include "ssl/connection.h"
-
 namespace openssl_verify {
 namespace {
 
@@ -20,29 +18,18 @@ int VerifierIndex() {
 
 }  // namespace
 
-Verifier::Verifier(X509_STORE* store, Connection* connection) noexcept
-    : store_(Share(store)), connection_(connection) {}
+Verifier::Verifier(X509_STORE* store, Host* host) noexcept : store_(Share(store)), host_(host) {}
 
-Verifier* Verifier::Attach(X509_STORE_CTX* ctx, Connection* connection) noexcept {
+Verifier* Verifier::Attach(X509_STORE_CTX* ctx, Host* host) noexcept {
   std::unique_ptr<Verifier> verifier(new (std::nothrow)
-                                         Verifier(X509_STORE_CTX_get0_store(ctx), connection));
+                                         Verifier(X509_STORE_CTX_get0_store(ctx), host));
   if (X509_STORE_CTX_set_ex_data(ctx, VerifierIndex(), verifier.get()) != 1) return nullptr;
   return verifier.release();
 }
 
 Verifier* Verifier::Of(X509_STORE_CTX* ctx) noexcept {
   while (X509_STORE_CTX* parent = X509_STORE_CTX_get0_parent_ctx(ctx)) ctx = parent;
-  if (void* known = X509_STORE_CTX_get_ex_data(ctx, VerifierIndex())) {
-    return static_cast<Verifier*>(known);
-  }
-  const SSL* ssl = SslOf(ctx);
-  if (ssl == nullptr) return nullptr;
-  Connection* connection = Connection::Of(ssl);
-  Verifier* verifier = Attach(ctx, connection);
-  if (verifier != nullptr && (connection == nullptr || !connection->Begin(verifier, ctx))) {
-    verifier->Fail(X509_V_ERR_APPLICATION_VERIFICATION);
-  }
-  return verifier;
+  return static_cast<Verifier*>(X509_STORE_CTX_get_ex_data(ctx, VerifierIndex()));
 }
 
 void Verifier::Listen(Napi::Value listener, int hooks) {
@@ -58,17 +45,23 @@ bool Verifier::Listens(Hook hook) const noexcept {
 
 void Verifier::Ask(X509_STORE_CTX* ctx, Hook hook, const Argument& argument, Frame::Builtin builtin,
                    const std::function<void(Napi::Value)>& read) noexcept {
-  const Connection::CallGuard guard(connection_);
   const Frame frame(this, ctx, std::move(builtin));
-  const bool answered = Shielded(listener_.Env(), [&](Napi::Env env) {
-    const Napi::Value id = Napi::Value::From(env, frame.id());
-    const Napi::Value answer = CallMethod(listener_.Value(), kHookNames.at(static_cast<int>(hook)),
-                                          {id, argument ? argument(env) : env.Undefined()});
-    if (!suspended_ && failure_ == X509_V_OK) read(answer);
-  });
-  if (!answered || (connection_ != nullptr && connection_->aborted())) {
-    Fail(X509_V_ERR_APPLICATION_VERIFICATION);
+  bool answered = false;
+  const auto call = [&] {
+    answered = Shielded(listener_.Env(), [&](Napi::Env env) {
+      const Napi::Value id = Napi::Value::From(env, frame.id());
+      const Napi::Value answer =
+          CallMethod(listener_.Value(), kHookNames.at(static_cast<int>(hook)),
+                     {id, argument ? argument(env) : env.Undefined()});
+      if (!suspended_ && failure_ == X509_V_OK) read(answer);
+    });
+  };
+  if (host_ == nullptr) {
+    call();
+  } else if (!host_->Guarded(std::cref(call))) {
+    answered = false;
   }
+  if (!answered) Fail(X509_V_ERR_APPLICATION_VERIFICATION);
 }
 
 bool Verifier::AskBoolean(X509_STORE_CTX* ctx, Hook hook, const Argument& argument,
@@ -99,7 +92,7 @@ void Verifier::Finish(X509_STORE_CTX* ctx) noexcept {
   if (Listens(Hook::kCleanup)) {
     Ask(ctx, Hook::kCleanup, nullptr, nullptr, [](Napi::Value /*ignored*/) {});
   }
-  if (connection_ != nullptr) connection_->End(this, ctx, retries, failure_ != earlier_failure);
+  if (host_ != nullptr) host_->End(this, ctx, retries, failure_ != earlier_failure);
 }
 
 void Verifier::Fail(int error) noexcept {
@@ -176,9 +169,21 @@ bool Verifier::IsOnPath(X509_STORE_CTX* ctx, ConstSince4<X509>* cert,
   return true;
 }
 
+bool Verifier::RunProcedure(X509_STORE_CTX* ctx) noexcept {
+  const bool passed = procedure_.Run(ctx) > 0;
+  if (procedure_.function == nullptr || suspended_) return passed;
+  if (refused_) return false;
+  // Node's own sockets go by the error, so its callback may refuse by leaving one.
+  const int error = X509_STORE_CTX_get_error(ctx);
+  if (passed && (error == X509_V_OK || error == standing_error)) return true;
+  Fail(error == X509_V_OK ? X509_V_ERR_APPLICATION_VERIFICATION : error);
+  return false;
+}
+
 bool Verifier::Verify(X509_STORE_CTX* ctx) noexcept {
+  if (procedure_.function != nullptr) adopted_.reset();
   X509_STORE_CTX* trial = adopted_.get();
-  if (trial == nullptr) return X509_verify_cert(ctx) > 0;
+  if (trial == nullptr) return RunProcedure(ctx);
   CertStack chain = Share(X509_STORE_CTX_get0_chain(trial));
   if (chain == nullptr) {
     X509_STORE_CTX_set_error(ctx, X509_V_ERR_OUT_OF_MEM);

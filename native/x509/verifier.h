@@ -7,11 +7,10 @@
 
 #include "napi/js.h"
 #include "x509/frame.h"
+#include "x509/host.h"
 #include "x509/signature_check.h"
 
 namespace openssl_verify {
-
-class Connection;
 
 // OpenSSL 4 made some arguments of the hooks const.
 #if OPENSSL_VERSION_MAJOR >= 4
@@ -41,18 +40,31 @@ inline constexpr std::array kHookNames = {
     "verify",  "certVerify",  "getIssuer",   "checkIssued", "checkRevocation", "checkCrl",
     "certCrl", "verifyChain", "checkPolicy", "lookupCerts", "lookupCrls",      "cleanup"};
 
+// X509_verify_cert, or the callback that Node has put in its place. libssl lays the two out so.
+struct Procedure {
+  int (*function)(X509_STORE_CTX*, void*) = nullptr;
+  void* argument = nullptr;
+
+  int Run(X509_STORE_CTX* ctx) const noexcept {
+    return function != nullptr ? function(ctx, argument) : X509_verify_cert(ctx);
+  }
+};
+
 class Verifier : Pinned {
  public:
   using Argument = std::function<Napi::Value(Napi::Env)>;
 
   // Gives `ctx` a verifier, which it then owns. Null if memory ran out.
-  static Verifier* Attach(X509_STORE_CTX* ctx, Connection* connection) noexcept;
+  static Verifier* Attach(X509_STORE_CTX* ctx, Host* host) noexcept;
 
-  // The verifier of `ctx`, or of the verification whose CRL it checks. A handshake gets one on
-  // first use. Null while libssl builds our own chain, where no JavaScript takes part.
+  // The verifier of `ctx`, or of the verification whose CRL it checks. Null while libssl
+  // builds our own chain, where no JavaScript takes part.
   static Verifier* Of(X509_STORE_CTX* ctx) noexcept;
 
-  Verifier(X509_STORE* store, Connection* connection) noexcept;
+  Verifier(X509_STORE* store, Host* host) noexcept;
+
+  [[nodiscard]] bool has_host() const { return host_ != nullptr; }
+  void Use(const Procedure& procedure) noexcept { procedure_ = procedure; }
 
   // `hooks` has a bit for each Hook. With none, `listener` is not looked at.
   void Listen(Napi::Value listener, int hooks);
@@ -122,8 +134,11 @@ class Verifier : Pinned {
   const std::vector<X509*>* approved_issuers = nullptr;
 
  private:
+  bool RunProcedure(X509_STORE_CTX* ctx) noexcept;
+
   StorePtr store_;
-  Connection* connection_;
+  Host* host_;
+  Procedure procedure_;
   // Strong, and set whenever `hooks_` is.
   Napi::ObjectReference listener_;
   int hooks_ = 0;
