@@ -4,9 +4,9 @@
 
 #include "exports.h"
 #include "platform/path.h"
-#include "ssl/connection.h"
 #include "x509/certificate.h"
 #include "x509/hooks.h"
+#include "x509/host.h"
 #include "x509/param.h"
 #include "x509/verifier.h"
 

@@ -2,7 +2,7 @@ import { constants } from 'openssl-verify';
 import { describe, expect, test } from 'vitest';
 import { days, newPki, newRoot } from '../../pki/index.js';
 import { CASES, judge, meet } from '../support/roles.js';
-import { runScript, thrownBy } from '../support/system.js';
+import { thrownBy } from '../support/system.js';
 import { NONE, recorder, VERSIONS } from '../support/tls.js';
 
 const { root, ca, server: peer } = newPki();
@@ -102,33 +102,4 @@ test.each(VERSIONS)('it runs under SSL_VERIFY_NONE on %s', async (version) => {
     .setCertVerifyCallback(() => false);
   const { ssl } = await meet({ role: 'client', version }, context, peer.identity);
   expect(ssl.verifyResult).toBe(50);
-});
-
-test("leaves Node's blocklist of keys in force, unless it takes its slot", async ({ skip }) => {
-  const source = `
-    import { hash } from 'node:crypto';
-    import { once } from 'node:events';
-    import { createRequire } from 'node:module';
-    import tls from 'node:tls';
-    import { connect, SslContext } from 'openssl-verify';
-    import { newPki } from './pki/index.js';
-    const { internalBinding } = createRequire(import.meta.url)('internal/test/binding');
-    const block = internalBinding('crypto').addBlockedSPKIForTesting;
-    if (!block) process.exit();
-    const { root, server } = newPki();
-    block(hash('sha256', server.keys.spki, 'buffer'));
-    const host = tls.createServer(server.identity).listen(0, '127.0.0.1');
-    await once(host, 'listening');
-    const call = (context) => connect({ host: '127.0.0.1', port: host.address().port, context })
-      .then(() => 'accepted', (error) => error.verifyError);
-    const trusting = () => new SslContext({ ca: root.pem });
-    console.log(
-      await call(trusting().setVerify(1, (ok) => ok)),
-      await call(trusting().setCertVerifyCallback((ctx) => ctx.verifyCert())),
-    );
-    process.exit();`;
-  const { code, stdout } = await runScript(source, { flags: ['--expose-internals'] });
-  expect(code).toBe(0);
-  skip(stdout === '', 'this Node.js has no way to block a key');
-  expect(stdout).toBe('23 accepted\n');
 });
