@@ -62,6 +62,9 @@ export interface VerifyBinding {
   ): VerifyOutcome;
   verifyAsync(store: StoreHandle, request: VerifyRequest): Promise<VerifyOutcome>;
 
+  /** Whether its key is one of the CA keys that every verification refuses. */
+  certificateHasBlockedKey(cert: CertHandle): boolean;
+
   frameError(frame: Frame): number;
   /** The error that the previous call of the verify callback left. None for a CRL's signer. */
   frameStandingError(frame: Frame): number;

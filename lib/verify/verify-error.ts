@@ -3,7 +3,8 @@ import type { CertDer, ParamFields } from '../../binding.js';
 import { checkOptions } from '../base/arguments.js';
 import { verifyErrorCode, verifyErrorString } from '../base/constants.js';
 import { messageOf } from '../base/errors.js';
-import { toCertificate } from '../x509/certificate.js';
+import { native } from '../base/native.js';
+import { toCertificate, toHandle } from '../x509/certificate.js';
 import { unhandledExtensions } from '../x509/extensions.js';
 import { distinguishedName } from '../x509/name.js';
 import { lacksHashLinks } from './locations.js';
@@ -153,7 +154,9 @@ function factsOf(
     case 'UNHANDLED_CRITICAL_EXTENSION':
       return unhandledFacts(cert);
     case 'CERT_REVOKED':
-      return `serial number ${cert.serialNumber} is on a CRL`;
+      return native.certificateHasBlockedKey(toHandle(cert.raw))
+        ? 'its private key is public, so Node.js blocks it'
+        : `serial number ${cert.serialNumber} is on a CRL`;
     case 'UNABLE_TO_GET_CRL':
     case 'CRL_HAS_EXPIRED':
     case 'CRL_NOT_YET_VALID':

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "beyond/crl_hooks.h"
+#include "x509/blocked_keys.h"
 #include "x509/hook_steps.h"
 #include "x509/verifier.h"
 
@@ -69,6 +70,8 @@ int OnGetIssuer(X509** issuer, X509_STORE_CTX* ctx, Cert* cert) noexcept {
 int OnVerifyChain(X509_STORE_CTX* ctx) noexcept {
   Verifier* verifier = Verifier::Of(ctx);
   if (verifier == nullptr) return Builtin().verify(ctx);
+  // The chain of a CRL's signer does not pass through VerifyCert.
+  if (X509_STORE_CTX_get0_parent_ctx(ctx) != nullptr && RefuseBlockedKeys(ctx)) return 0;
   return Decide(
       ctx, Hook::kVerifyChain, [=] { return verifier->signature_check().Run(ctx); }, nullptr);
 }
@@ -132,8 +135,21 @@ int OnVerify(int ok, X509_STORE_CTX* ctx) noexcept {
 
 int VerifyCert(X509_STORE_CTX* ctx) noexcept {
   Verifier* verifier = Verifier::Of(ctx);
-  return Decide(
-      ctx, Hook::kCertVerify, [=] { return static_cast<int>(verifier->Verify(ctx)); }, nullptr);
+  bool is_screened = false;
+  // For good, whatever else is wrong with the chain and whatever a callback says.
+  const auto screen = [&] {
+    is_screened = true;
+    if (verifier->suspended() || !RefuseBlockedKeys(ctx)) return true;
+    verifier->Fail(X509_V_ERR_CERT_REVOKED);
+    return false;
+  };
+  const auto step = [&] {
+    const bool passed = verifier->Verify(ctx);
+    return static_cast<int>(screen() && passed);
+  };
+  const bool accepted = Decide(ctx, Hook::kCertVerify, step, nullptr) > 0;
+  // A cert verify callback need not run the step.
+  return static_cast<int>(is_screened || screen() ? accepted : verifier->Conclude(ctx, false));
 }
 
 void InstallHooks(X509_STORE* store) {
@@ -151,6 +167,7 @@ void ExportHooks(Napi::Object exports) {
   const Napi::Object bits = Napi::Object::New(exports.Env());
   for (size_t hook = 0; hook < kHookNames.size(); hook++) bits.Set(kHookNames.at(hook), 1 << hook);
   exports.Set("hookBits", bits);
+  Export(exports, "certificateHasBlockedKey", HasBlockedKey);
 }
 
 }  // namespace openssl_verify
