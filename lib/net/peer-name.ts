@@ -3,6 +3,7 @@ import { BlockList, isIP, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type tls from 'node:tls';
 import { domainToASCII } from 'node:url';
+import { addressOf } from '../base/address.js';
 import { checkText, invalidValue } from '../base/arguments.js';
 import { hostOf } from '../node/socket.js';
 
@@ -18,7 +19,7 @@ function toPeerName(given: string): string {
   // To OpenSSL a leading dot means any subdomain, and domainToASCII stops where a URL's host would.
   if (ascii.startsWith('.') || /[#/?\\]/.test(name))
     throw invalidValue('host', 'a host name', name);
-  return ascii.replace(/\.$/, '');
+  return addressOf(ascii) ?? ascii.replace(/\.$/, '');
 }
 
 /** Chosen as Node does. Undefined if only the address of a socket can tell. */

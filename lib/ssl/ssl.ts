@@ -1,5 +1,4 @@
 import type { X509Certificate } from 'node:crypto';
-import { isIP } from 'node:net';
 import {
   checkBoolean,
   checkCallback,
@@ -18,6 +17,7 @@ import {
   MAX_SECURITY_LEVEL,
   mergeParam,
   paramInternals,
+  setPeerName,
   type VerifyParam,
 } from '../verify/param.js';
 import type { VerifyCallback } from '../verify/store-context.js';
@@ -165,9 +165,7 @@ export class Ssl {
    * @see {@link https://docs.openssl.org/3.0/man3/SSL_set1_host/ SSL_set1_host}
    */
   setHost(name: string): this {
-    const { param } = internals.of(this);
-    if (isIP(checkText('name', name)) === 0) param.setHost(name);
-    else param.setIp(name);
+    setPeerName(internals.of(this).param, name);
     return this;
   }
 

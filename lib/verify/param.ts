@@ -1,6 +1,7 @@
 import { isIP, SocketAddress } from 'node:net';
 import { types } from 'node:util';
 import type { ParamFields, ParamOwner } from '../../binding.js';
+import { addressOf } from '../base/address.js';
 import {
   checkArray,
   checkCount,
@@ -59,7 +60,8 @@ export function mergeParam(to: ParamState, from: ParamState): void {
 
 function checkHost(name: unknown): string {
   const host = checkText('name', name);
-  if (isIP(host) !== 0) throw invalidValue('name', 'a host name (setIp takes addresses)', host);
+  if (addressOf(host) !== undefined)
+    throw invalidValue('name', 'a host name (setIp takes addresses)', host);
   if (host.length > 254 || !/^\.?[\w*-]+(?:\.[\w*-]+)*\.?$/.test(host)) {
     throw invalidValue('name', 'an ASCII host name (see url.domainToASCII)', host);
   }
@@ -316,6 +318,13 @@ export class VerifyParam {
   get peername(): string | null {
     return fields(this).peername;
   }
+}
+
+/** Has the leaf checked for a host name or for an address, whichever `name` is. */
+export function setPeerName(param: VerifyParam, name: string): void {
+  const address = addressOf(checkText('name', name));
+  if (address === undefined) param.setHost(name);
+  else param.setIp(address);
 }
 
 export function checkTimeOf({ flags, seconds }: ParamFields): Date | null {
