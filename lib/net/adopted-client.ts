@@ -8,7 +8,12 @@ import { clientOptionsOf, isFromConnect } from '../node/socket.js';
 import { closedError } from '../ssl/connection-state.js';
 import { type ContextState, isAnyContext } from '../ssl/context-state.js';
 import { ClientEndpoint, WITHOUT_NODES_CHECKS } from './client-endpoint.js';
-import { checkClientOptions, type ClientOptions, type ConnectOptions } from './client-options.js';
+import {
+  checkClientOptions,
+  type ClientOptions,
+  type ConnectOptions,
+  withoutDefaultCheck,
+} from './client-options.js';
 
 /** Our own options for the socket, which win over the library's. */
 export type Preset = Partial<ConnectOptions> & Pick<ClientOptions, 'context'>;
@@ -35,7 +40,7 @@ function toOwnOptions(given: Partial<ConnectOptions>, preset: Preset): ConnectOp
     throw unusableOption('context', 'is not the one whose tlsOptions these are');
   }
   return checkClientOptions({
-    ...given,
+    ...withoutDefaultCheck(given),
     secureContext: undefined,
     rejectUnauthorized: undefined,
     signal: undefined,

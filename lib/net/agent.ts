@@ -20,6 +20,7 @@ import {
   type ConnectOptions,
   identityCheckOf,
   misplacedOption,
+  withoutDefaultCheck,
 } from './client-options.js';
 import { prepareForLibraries } from './context.js';
 import { endpointOf } from './endpoint.js';
@@ -120,7 +121,7 @@ function inspectRequest(agent: Agent, request: RequestOptions): Error | undefine
 
 function open(agent: Agent, request: https.RequestOptions, callback: OnSocket | undefined): Duplex {
   const state = internals.of(agent);
-  const merged = { ...request, ...optionsOf(agent), path: request.socketPath };
+  const merged = { ...withoutDefaultCheck(request), ...optionsOf(agent), path: request.socketPath };
   if ((optionsOf(agent).proxyEnv ?? undefined) !== state.proxyEnv) {
     throw unusableOption('proxyEnv', 'cannot change once the Agent is made');
   }
@@ -162,8 +163,8 @@ export class Agent extends https.Agent {
     prepareForLibraries();
     // Libraries copy `agent.options` to connections of their own, as axios does for a proxy.
     this.options.secureContext = adoptingContext(contextInternals.of(checked.context), () => {
-      const { context, setup, checkHost } = optionsOf(this);
-      return { context, setup, checkHost };
+      const { context, setup, checkHost, checkServerIdentity } = optionsOf(this);
+      return { context, setup, checkHost, ...(checkServerIdentity && { checkServerIdentity }) };
     });
     this.options.ca = agentMarker(this.options.secureContext);
     internals.set(this, {

@@ -151,11 +151,12 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
     const { setup, checkHost = true, host, servername } = options;
     const overlay = overlayOf(options);
     this.#peerName = namedPeerOf(options) ?? (options.socket ? undefined : 'localhost');
-    this.#checkServerIdentity = identityCheckOf(options);
     this.#timeout = options.handshakeTimeout ?? this.#timeout;
     connection.servername = this.servernameFor(options);
     if (setup) runSetup(() => connection.enter(() => setup(connection.ssl)));
     const needsHost = checkHost && !this.#keepsOwnPeerNames();
+    this.#checkServerIdentity =
+      identityCheckOf(options) ?? (needsHost ? undefined : options.checkServerIdentity);
     if (needsHost && this.#peerName !== undefined) connection.ssl.setHost(this.#peerName);
     this.#hello = { overlay, host, servername, needsHost: needsHost && !this.#peerName };
   }

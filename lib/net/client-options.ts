@@ -45,11 +45,21 @@ const CONTEXT_OPTIONS = [
 export const misplacedOption = (name: string): Error =>
   unusableOption(name, 'belongs to the SslContext');
 
-/** Libraries pass Node's own check to mean that they have none. A program may have replaced it for all. */
+/** Any check but Node's own, for which libssl's stands in. A program may have replaced it for all. */
 export function identityCheckOf(options: tls.ConnectionOptions): IdentityCheck | undefined {
   const given = checkOptionalFunction('checkServerIdentity', options.checkServerIdentity);
   const check = given ?? tls.checkServerIdentity;
   return isNodesIdentityCheck(check) ? undefined : check;
+}
+
+/** Node and libraries fill in Node's own check where the user has given none, so it asks for nothing. */
+export function withoutDefaultCheck<T extends Pick<tls.ConnectionOptions, 'checkServerIdentity'>>(
+  options: T,
+): T {
+  const check = options.checkServerIdentity;
+  return check && isNodesIdentityCheck(check)
+    ? { ...options, checkServerIdentity: undefined }
+    : options;
 }
 
 /** Gives the options without those that are unset. */

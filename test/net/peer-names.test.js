@@ -1,8 +1,10 @@
-import { SslContext, sslOf, VerifyParam } from 'openssl-verify';
+import https from 'node:https';
+import tls from 'node:tls';
+import { Agent, SslContext, sslOf, VerifyParam } from 'openssl-verify';
 import { describe, expect, test } from 'vitest';
 import { newPki } from '../../pki/index.js';
 import { thrownBy } from '../support/system.js';
-import { dial, get, HOST, rejection, serveStock } from '../support/tls.js';
+import { dial, get, HOST, listen, rejection, serveStock } from '../support/tls.js';
 
 const { root, ca, server } = newPki();
 const context = new SslContext({ ca: root.pem });
@@ -47,3 +49,26 @@ test.each(['08.0.0.1', '4294967297', '1.2.3.256'])(
     expect(error.code).toBe('ERR_INVALID_ARG_VALUE');
   },
 );
+
+describe("Node's own checkServerIdentity", () => {
+  const { checkServerIdentity } = tls;
+  const elsewhere = ca.issue('x', { dns: ['other.test'] });
+
+  test.each([
+    ['is off', { checkHost: false }],
+    ['is for another name', { setup: (ssl) => ssl.setHost('other.test') }],
+  ])("runs where libssl's check %s", async (_, options) => {
+    const port = await listen(https.createServer(elsewhere.identity, (_, answer) => answer.end()));
+    const agent = new Agent({ context, ...options, checkServerIdentity });
+    const attempts = [
+      dial(port, context, { ...options, checkServerIdentity }),
+      get(port, { agent }),
+    ];
+    for (const error of await Promise.all(attempts.map(rejection))) {
+      expect(error.code).toBe('ERR_TLS_CERT_ALTNAME_INVALID');
+    }
+    // As a library passes it, with each request.
+    const lenient = new Agent({ context, ...options });
+    expect((await get(port, { agent: lenient, checkServerIdentity })).status).toBe(200);
+  });
+});
