@@ -1,8 +1,5 @@
-import js from '@eslint/js';
-import { defineConfig } from 'eslint/config';
-import globals from 'globals';
-import typescript from 'typescript-eslint';
 import imports from './scripts/eslint/imports.js';
+import { defineConfig, globals, js, typescript } from './scripts/eslint/packages.js';
 
 // The layers of docs/architecture.md, from the top.
 const LAYERS = [

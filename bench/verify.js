@@ -2,10 +2,11 @@
 import assert from 'node:assert/strict';
 import { createRequire } from 'node:module';
 import { X509Store } from 'openssl-verify';
-import { Certificate, CertificateChainValidationEngine } from 'pkijs';
 import { newPki } from '../pki/index.js';
+import { requireLibrary } from '../test/libraries/index.js';
 import { compare, inFlight } from './measure.js';
 
+const { Certificate, CertificateChainValidationEngine } = requireLibrary('pkijs');
 const { verifyAll } = createRequire(import.meta.url)('../build/baseline.node');
 const { root, ca } = newPki();
 const leaves = Array.from({ length: 200 }, (_, index) => ca.issue(`leaf ${index}`).der);

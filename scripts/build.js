@@ -1,4 +1,5 @@
 // Takes a fresh clone to a working package, and does only the steps that are out of date.
+// With --tests, also installs the libraries that the tests use.
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { compileTypeScript, installDependencies, isStale } from './steps.js';
@@ -32,3 +33,4 @@ if (addonIsStale) requireToolchain();
 installDependencies();
 if (addonIsStale) prebuild();
 compileTypeScript();
+if (process.argv.includes('--tests')) installDependencies('test/libraries');

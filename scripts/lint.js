@@ -1,6 +1,7 @@
 // Runs every linter and formatter. With --fix, only the formatters, which then rewrite the files.
 import { availableParallelism } from 'node:os';
 import { actionlint } from './conda.js';
+import { installDependencies } from './steps.js';
 import { binOf, compile, fail, isInstalled, nodeHeaders, run, runNode } from './tools.js';
 
 function llvmTool(name) {
@@ -20,7 +21,8 @@ run(llvmTool('clang-format'), [...formatMode, ...sources('*.c', '*.cc', '*.h')])
 
 if (!fix) {
   runNode([binOf('typescript', 'tsc'), '--noEmit']);
-  runNode([binOf('eslint'), '--max-warnings=0', '.']);
+  installDependencies('scripts/eslint');
+  runNode([binOf('eslint', 'eslint', 'scripts/eslint'), '--max-warnings=0', '.']);
   run('shellcheck', ['.ci/run']);
   run(actionlint(), []);
 

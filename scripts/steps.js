@@ -1,5 +1,5 @@
 // The steps that a build and a release share. Each does nothing if its result is up to date.
-import { existsSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import path from 'node:path';
 import { binOf, npm, root, runNode } from './tools.js';
 
@@ -14,9 +14,24 @@ function lastChange(entry) {
 export const isStale = (output, inputs) =>
   inputs.some((input) => lastChange(input) > lastChange(output));
 
-export function installDependencies() {
-  if (existsSync(path.join(root, 'node_modules', 'cmake-js'))) return;
-  npm(['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund']);
+const readJson = (file) => (existsSync(file) ? JSON.parse(readFileSync(file, 'utf8')) : {});
+
+/** Installs what the package in `folder` depends on, unless the locked versions are there. */
+export function installDependencies(folder = '.') {
+  const cwd = path.join(root, folder);
+  const { packages } = readJson(path.join(cwd, 'package-lock.json'));
+  const isCurrent = Object.keys({ ...packages[''].dependencies, ...packages[''].devDependencies })
+    .map((name) => `node_modules/${name}`)
+    .every((at) => readJson(path.join(cwd, at, 'package.json')).version === packages[at].version);
+  if (isCurrent) return;
+  const flags = [
+    '--include=dev',
+    '--ignore-scripts',
+    '--no-audit',
+    '--no-fund',
+    '--loglevel=error',
+  ];
+  npm(['ci', ...flags], { cwd });
 }
 
 export function compileTypeScript() {

@@ -7,7 +7,7 @@ import { wine as slow } from '../test/exclusions/quick.js';
 import { WINDOWS_NODES } from './conda.js';
 import { excluding } from './exclusions.js';
 import { staging, targetNamed } from './release/targets.js';
-import { compileTypeScript } from './steps.js';
+import { compileTypeScript, installDependencies } from './steps.js';
 import { binOf, fail, npm, root, runNode } from './tools.js';
 
 const onDriveZ = (file) => `Z:${file.replaceAll('/', '\\')}`;
@@ -28,6 +28,7 @@ function installBundler() {
 
 if (!existsSync(targetNamed('win32-x64').file)) fail('First run: npm run release -- win32-x64');
 compileTypeScript();
+installDependencies('test/libraries');
 
 const isQuick = process.argv.includes('--quick');
 const args = process.argv.slice(2).filter((arg) => arg !== '--quick');

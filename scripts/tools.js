@@ -27,9 +27,9 @@ export function npm(args, options) {
   return run('npm', args, { shell: process.platform === 'win32', ...options });
 }
 
-/** The script behind an installed package's command. */
-export function binOf(name, command = name) {
-  const directory = path.join(root, 'node_modules', name);
+/** The script behind the command of a package that the one in `folder` has installed. */
+export function binOf(name, command = name, folder = '.') {
+  const directory = path.join(root, folder, 'node_modules', name);
   const { bin } = JSON.parse(readFileSync(path.join(directory, 'package.json'), 'utf8'));
   return path.join(directory, typeof bin === 'string' ? bin : bin[command]);
 }

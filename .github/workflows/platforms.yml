@@ -52,6 +52,7 @@ jobs:
         shell: bash
         run: |
           npm ci --ignore-scripts
+          npm ci --ignore-scripts --prefix test/libraries
           tar -xzf openssl-verify-*.tgz --strip-components=1 package/dist package/prebuilds
           CI='' npx vitest run test/base test/encoding test/net test/verify
 
@@ -74,5 +75,6 @@ jobs:
           docker run --rm --volume "$PWD:/project" --workdir /project node:${{ matrix.node }}-alpine sh -ec '
             node scripts/test-release.js host
             npm ci --ignore-scripts
+            npm ci --ignore-scripts --prefix test/libraries
             tar -xzf openssl-verify-*.tgz --strip-components=1 package/dist package/prebuilds
             npx vitest run test/base test/encoding test/net test/verify'

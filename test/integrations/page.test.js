@@ -38,7 +38,8 @@ test('the table names the installed version of every library that a recipe impor
     .flatMap((file) => [...read(file).matchAll(/ from '((?:@[\w-]+\/)?[\w-]+)[/']/g)])
     .map(([, name]) => name)
     .filter((name) => name !== 'openssl-verify');
-  const versionOf = (name) => JSON.parse(read('node_modules', name, 'package.json')).version;
+  const versionOf = (name) =>
+    JSON.parse(read('test/libraries/node_modules', name, 'package.json')).version;
   expect(Object.fromEntries(rows.map(([, name, version]) => [name, version]))).toEqual(
     Object.fromEntries(imported.map((name) => [name, versionOf(name)])),
   );

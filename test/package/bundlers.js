@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { buildSync } from 'esbuild';
+import { requireLibrary } from '../libraries/index.js';
 import { newApplication } from './project.js';
+
+const { buildSync } = requireLibrary('esbuild');
 
 const ENTRIES = {
   cjs: `const { SslContext } = require('openssl-verify');`,

@@ -3,9 +3,9 @@ import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
 import { pathToFileURL } from 'node:url';
-import { binOf, root } from '../../scripts/tools.js';
+import { root } from '../../scripts/tools.js';
 import { examplesIn, runExample } from '../support/examples.js';
-import { Project, tarball } from './project.js';
+import { Project, tarball, toolPath } from './project.js';
 
 const WARNING = /warn|script|approve/i;
 
@@ -34,7 +34,7 @@ test('pnpm installs the tarball with no script and no warning', async () => {
     // Fails the install if a package has a script that pnpm holds back.
     '--config.strict-dep-builds=true',
   ];
-  assert.doesNotMatch(project.node(binOf('pnpm'), 'add', ...settings, tarball()), WARNING);
+  assert.doesNotMatch(project.node(toolPath('pnpm'), 'add', ...settings, tarball()), WARNING);
   await assertWorks(project);
 });
 

@@ -5,7 +5,8 @@ import { cpSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } fr
 import os from 'node:os';
 import path from 'node:path';
 import { newPki } from '../../pki/index.js';
-import { npm, root } from '../../scripts/tools.js';
+import { binOf, npm } from '../../scripts/tools.js';
+import { libraryPath } from '../libraries/index.js';
 
 const TIMEOUT = 15 * 60_000;
 
@@ -27,6 +28,8 @@ export const tarball = once(() => {
   return path.join(outside, output.trim().split('\n').at(-1));
 });
 
+export const toolPath = (name) => binOf(name, name, 'test/libraries');
+
 export class Project {
   directory = mkdtempSync(path.join(outside, 'app-'));
 
@@ -47,12 +50,12 @@ export class Project {
     );
   }
 
-  /** Lends it packages of the checkout. */
+  /** Lends it packages from test/libraries. */
   link(...names) {
     for (const name of names) {
       const link = this.at(`node_modules/${name}`);
       mkdirSync(path.dirname(link), { recursive: true });
-      symlinkSync(path.join(root, 'node_modules', name), link);
+      symlinkSync(libraryPath(name), link);
     }
     return this;
   }

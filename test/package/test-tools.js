@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { binOf } from '../../scripts/tools.js';
-import { newApplication } from './project.js';
+import { newApplication, toolPath } from './project.js';
 
 /** Runs a test file twice in one process, since Jest loads the package anew for each file. */
 function jest(extension, load, ...nodeFlags) {
@@ -10,7 +9,7 @@ function jest(extension, load, ...nodeFlags) {
     test.each(Object.entries(scenarios))('%s', (name, scenario) => scenario(api), 60_000);`;
   for (const name of ['first', 'second']) project.write(`${name}.test.${extension}`, source);
   project.write('jest.config.json', { cacheDirectory: project.at('cache'), watchman: false });
-  const output = project.node(...nodeFlags, binOf('jest'), '--runInBand', '--no-colors');
+  const output = project.node(...nodeFlags, toolPath('jest'), '--runInBand', '--no-colors');
   assert.match(output, /Test Suites: 2 passed, 2 total/);
 }
 

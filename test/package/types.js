@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
 import { binOf, root } from '../../scripts/tools.js';
+import { LIBRARIES } from '../libraries/index.js';
 import { newApplication } from './project.js';
 
 function compile(project, files, options) {
@@ -40,12 +41,12 @@ test('a CommonJS TypeScript project compiles with module: node16, and runs', () 
 });
 
 test("the docs' examples compile under strict", () => {
-  const { devDependencies } = JSON.parse(readFileSync(path.join(root, 'package.json'), 'utf8'));
-  const project = newApplication().link(...Object.keys(devDependencies));
+  const project = newApplication().link(...LIBRARIES);
+  symlinkSync(path.join(root, 'node_modules/prom-client'), project.at('node_modules/prom-client'));
   const programs = [...documentedPrograms()];
   assert.notDeepEqual(programs, []);
   for (const { name, source } of programs) project.write(name, source);
-  // The other check covers our own declarations; this would add those of twenty libraries.
+  // The other check covers our own declarations; this would add those of thirty libraries.
   const options = { module: 'nodenext', checkJs: true, noEmit: true, skipLibCheck: true };
   const files = programs.map(({ name }) => name);
   compile(project, files, options);
