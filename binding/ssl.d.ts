@@ -101,7 +101,16 @@ export interface SslBinding {
   connectionStampSession(connection: ConnectionHandle, id: Uint8Array): void;
   connectionUseIdentity(connection: ConnectionHandle, from: ContextHandle | null): void;
   connectionAddChain(connection: ConnectionHandle, certs: readonly CertHandle[]): void;
-  connectionNarrowVersions(connection: ConnectionHandle, from: ContextHandle): void;
+  connectionUseMinVersion(
+    connection: ConnectionHandle,
+    from: ContextHandle,
+    onlyNarrow: boolean,
+  ): void;
+  connectionUseMaxVersion(
+    connection: ConnectionHandle,
+    from: ContextHandle,
+    onlyNarrow: boolean,
+  ): void;
   connectionUseOptions(connection: ConnectionHandle, from: ContextHandle): void;
   connectionPreferClientOrder(connection: ConnectionHandle): void;
   /** The security level falls only if the list names one. */

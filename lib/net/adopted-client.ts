@@ -4,7 +4,7 @@ import tls from 'node:tls';
 import { isUnset, MAX_MILLISECONDS, unusableOption } from '../base/arguments.js';
 import { poolNameOf } from '../node/agent.js';
 import { aliasIdOf, type NewSocket } from '../node/socket-hook.js';
-import { clientOptionsOf, isFromConnect } from '../node/socket.js';
+import { checkClientOptionsOf, clientOptionsOf, isFromConnect } from '../node/socket.js';
 import { closedError } from '../ssl/connection-state.js';
 import { type ContextState, isAnyContext } from '../ssl/context-state.js';
 import { ClientEndpoint, WITHOUT_NODES_CHECKS } from './client-endpoint.js';
@@ -33,9 +33,13 @@ function checkPooling(options: Partial<ConnectOptions>, preset: Preset): void {
   if (own !== undefined) throw unusableOption(own, "needs openssl-verify's Agent");
 }
 
-/** Libraries have a `context` and a `handshakeTimeout` of their own, and Node adds its ciphers. */
+/** `tls.connect` fills in its default, which must not overrule the context's. */
+const chosenCiphers = ({ ciphers }: tls.SecureContextOptions): string | undefined =>
+  ciphers === tls.DEFAULT_CIPHERS ? undefined : ciphers;
+
+/** Libraries have a `context` and a `handshakeTimeout` of their own. */
 function toOwnOptions(given: Partial<ConnectOptions>, preset: Preset): ConnectOptions {
-  const { context, handshakeTimeout: timeout = 0, ciphers } = given;
+  const { context, handshakeTimeout: timeout = 0 } = given;
   if (isAnyContext(context) && context !== preset.context) {
     throw unusableOption('context', 'is not the one whose tlsOptions these are');
   }
@@ -44,7 +48,7 @@ function toOwnOptions(given: Partial<ConnectOptions>, preset: Preset): ConnectOp
     secureContext: undefined,
     rejectUnauthorized: undefined,
     signal: undefined,
-    ciphers: ciphers === tls.DEFAULT_CIPHERS ? undefined : ciphers,
+    ciphers: chosenCiphers(given),
     handshakeTimeout: timeout > 0 ? Math.min(Math.ceil(timeout), MAX_MILLISECONDS) : undefined,
     ...preset,
   });
@@ -83,6 +87,9 @@ export class AdoptedClient extends ClientEndpoint {
   }
 
   protected override bind(socket: tls.TLSSocket): void {
+    checkClientOptionsOf(socket, (given) => {
+      this.readOverlay({ ...given, ciphers: chosenCiphers(given), ...this.#preset });
+    });
     super.bind(socket);
     this.holdWrites(socket, () => {
       if (!isFromConnect(socket)) this.#startByWriting(socket);

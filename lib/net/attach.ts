@@ -15,6 +15,7 @@ import {
 import { adoptUpgradeOf, type NewSocket } from '../node/socket-hook.js';
 import { demandsCertificateWithPsk, EARLY_ERROR } from '../node/socket.js';
 import type { ContextState } from '../ssl/context-state.js';
+import { versionBoundsOf } from '../ssl/version-bounds.js';
 import { VerifyError } from '../verify/verify-error.js';
 import { toCertificateOrNull } from '../x509/certificate.js';
 import { Attachment, checkCompatible } from './attachment.js';
@@ -74,7 +75,12 @@ class AttachedEndpoint extends ServerEndpoint {
     );
     // They are in the mode now. Node would also judge the result, and overrule a waiver.
     options.requestCert = options.rejectUnauthorized = false;
-    return super.adopt(newSocket);
+    const nodeHandle = super.adopt(newSocket);
+    // Not in `onHello`: libssl refuses a client below the least version before it calls that.
+    const { server, context } = this.#attachment;
+    const ofServer = versionBoundsOf(optionsOfServer(server));
+    this.versionBounds = context.node.lendVersions(this.connection.handle, ofServer);
+    return nodeHandle;
   }
 
   override onHello(): void {
@@ -139,7 +145,8 @@ class AttachedEndpoint extends ServerEndpoint {
  * and `setSecureContext` decides. A refused client is a 'tlsClientError' with a `VerifyError`.
  *
  * @throws `ERR_INVALID_STATE` if the server is attached already, and `ERR_INVALID_ARG_VALUE` if it
- * has a `crl`, which belongs to the context.
+ * has a `crl`, which belongs to the context, or other `ciphers`, `sigalgs` or `ecdhCurve` than the
+ * context has.
  */
 export function attach<T extends tls.Server>(server: T, options: ServerOptions): T {
   if (!(server instanceof tls.Server)) throw invalidType('server', 'a tls.Server', server);

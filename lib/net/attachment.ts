@@ -8,12 +8,23 @@ import { contextInternals, type ContextState } from '../ssl/context-state.js';
 import type { NodeContext } from '../ssl/node-context.js';
 import type { ServerOptions } from './server-options.js';
 
+const isChosen = (list: string | undefined): boolean => Boolean(list) && list !== 'auto';
+
 export function checkCompatible(own: tls.TlsOptions, context: ContextState): void {
   if (own.crl) throw unusableOption('crl', 'of an attached server belongs to the SslContext');
   for (const name of ['sessionTimeout', 'dhparam'] as const) {
     const wanted = context.shared[name];
     if (wanted === undefined || isDeepStrictEqual(wanted, own[name])) continue;
     throw unusableOption(name, 'of an attached context belongs to the server');
+  }
+  // The context's list replaces the server's, and could allow what the server has ruled out.
+  for (const name of ['ciphers', 'sigalgs', 'ecdhCurve'] as const) {
+    const [ofServer, ofContext] = [own[name], context.shared[name]];
+    if (ofServer === ofContext || !isChosen(ofServer) || !isChosen(ofContext)) continue;
+    throw unusableOption(
+      name,
+      "of the server differs from the SslContext's; give it to one of them",
+    );
   }
 }
 
@@ -62,11 +73,6 @@ export class Attachment {
     // Node keeps the old value of this one alone.
     const sessionTimeout = options.sessionTimeout ?? optionsOfServer(this.server).sessionTimeout;
     checkCompatible({ ...options, sessionTimeout }, this.context);
-    for (const name of ['ciphers', 'sigalgs', 'ecdhCurve'] as const) {
-      const own = this.context.shared[name];
-      if (own === undefined || (options[name] ?? own) === own) continue;
-      throw unusableOption(name, 'is set by the attached SslContext');
-    }
   }
 
   #lendTicketKeys(): void {

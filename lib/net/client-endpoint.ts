@@ -23,7 +23,6 @@ import { publishVerdict } from './verdict.js';
 
 /** What is left to do when the handshake starts. */
 interface Hello {
-  readonly overlay: NodeContext | undefined;
   readonly host: string | undefined;
   readonly servername: string | undefined;
   readonly needsHost: boolean;
@@ -37,7 +36,7 @@ export const WITHOUT_NODES_CHECKS = {
   checkServerIdentity: (): undefined => undefined,
 } as const;
 
-function overlayOf(options: ConnectOptions): NodeContext | undefined {
+function overlayOf(options: tls.SecureContextOptions): NodeContext | undefined {
   const given = OVERLAY_OPTIONS.filter((name) => !isUnset(options[name]));
   if (given.length === 0) return undefined;
   return new NodeContext(Object.fromEntries(given.map((name) => [name, options[name]])));
@@ -72,6 +71,7 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
   readonly connection: Connection;
 
   #hello: Hello | undefined;
+  #overlay: NodeContext | undefined;
   #peerName: string | undefined;
   #checkServerIdentity: ConnectOptions['checkServerIdentity'];
   #timeout = DEFAULT_HANDSHAKE_TIMEOUT;
@@ -101,9 +101,10 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
     const check = connection.context.ordinalOf(this.#checkServerIdentity ?? null);
     connection.sessionKey = JSON.stringify([peerName, hello.host, check]);
     connection.useRenewedIdentity();
-    hello.overlay?.lendOptions(connection.handle);
-    hello.overlay?.lendIdentity(connection.handle);
-    this.#hello = undefined;
+    this.#overlay?.lendVersions(connection.handle, connection.context.node.versionBounds);
+    this.#overlay?.lendOptions(connection.handle);
+    this.#overlay?.lendIdentity(connection.handle);
+    this.#hello = this.#overlay = undefined;
   }
 
   objection(socket: tls.TLSSocket): Error | undefined {
@@ -145,11 +146,16 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
     return this.#hidesCertificate ? null : super.peerCertificate(socket, detailed);
   }
 
+  /** Reads the options that hold for this connection alone, once. Throws for a bad key. */
+  protected readOverlay(options: tls.SecureContextOptions): void {
+    this.#overlay ??= overlayOf(options);
+  }
+
   /** Takes checked options. Throws for a bad name or key, and whatever `setup` throws. */
   protected configure(options: ConnectOptions): void {
     const { connection } = this;
     const { setup, checkHost = true, host, servername } = options;
-    const overlay = overlayOf(options);
+    this.readOverlay(options);
     this.#peerName = namedPeerOf(options) ?? (options.socket ? undefined : 'localhost');
     this.#timeout = options.handshakeTimeout ?? this.#timeout;
     connection.servername = this.servernameFor(options);
@@ -158,7 +164,7 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
     this.#checkServerIdentity =
       identityCheckOf(options) ?? (needsHost ? undefined : options.checkServerIdentity);
     if (needsHost && this.#peerName !== undefined) connection.ssl.setHost(this.#peerName);
-    this.#hello = { overlay, host, servername, needsHost: needsHost && !this.#peerName };
+    this.#hello = { host, servername, needsHost: needsHost && !this.#peerName };
   }
 
   protected override bind(socket: tls.TLSSocket): void {

@@ -9,6 +9,7 @@ import { contextInternals, type ContextState } from '../ssl/context-state.js';
 import { canonicalName } from '../ssl/server-name.js';
 import { newConnection } from '../ssl/ssl.js';
 import type { Transport } from '../ssl/transport.js';
+import type { VersionBounds } from '../ssl/version-bounds.js';
 import { Endpoint, methodsOf, runSetup } from './endpoint.js';
 import { hangUpError } from './errors.js';
 import type { ServerOptions } from './server-options.js';
@@ -32,6 +33,8 @@ export abstract class ServerEndpoint extends Endpoint implements Transport {
   abstract readonly completesChain: boolean;
   abstract readonly scope: string | undefined;
   declare protected stream: Duplex;
+  /** Those that were chosen before any context was selected. */
+  protected versionBounds: VersionBounds;
 
   readonly #options: ServerOptions;
 
@@ -41,6 +44,7 @@ export abstract class ServerEndpoint extends Endpoint implements Transport {
     this.request = AS_NODES_SERVER;
     this.#options = options;
     this.connection = newConnection(contextInternals.of(options.context), this);
+    this.versionBounds = this.connection.context.node.versionBounds;
   }
 
   get authorize(): ServerOptions['authorize'] {
@@ -87,6 +91,7 @@ export abstract class ServerEndpoint extends Endpoint implements Transport {
   }
 
   protected useSelectedContext(context: ContextState): void {
+    context.node.lendVersions(this.connection.handle, this.versionBounds);
     context.node.lendOptions(this.connection.handle);
     context.identity.lendIdentity(this.connection.handle);
   }

@@ -15,7 +15,7 @@ interface Socket extends tls.TLSSocket {
   _handle: Handle | null;
   _readableState: { ended: boolean };
   _tlsOptions: SocketOptions;
-  _releaseControl(): void;
+  _releaseControl: () => void;
   _start(): void;
   secureConnecting: boolean;
   setServername: (this: Socket, name: string) => void;
@@ -117,6 +117,33 @@ export function clientOptionsOf(socket: tls.TLSSocket): tls.ConnectionOptions {
   const options = isFromConnect(socket) ? connectOptionsOf(socket) : (socket as Socket)._tlsOptions;
   if (options) return options;
   throw unsupportedNode('it keeps the options of tls.connect in another place');
+}
+
+/**
+ * For a socket under construction. What `check` throws comes out of the call that makes the socket,
+ * be it the constructor or `tls.connect`.
+ */
+export function checkClientOptionsOf(
+  socket: tls.TLSSocket,
+  check: (options: tls.ConnectionOptions) => void,
+): void {
+  if (!isFromConnect(socket)) {
+    check(clientOptionsOf(socket));
+    return;
+  }
+  // `tls.connect` always calls this, once it has stored its options.
+  const own = socket as Socket;
+  const { _releaseControl } = own;
+  own._releaseControl = () => {
+    own._releaseControl = _releaseControl;
+    try {
+      check(connectOptionsOf(socket) ?? {});
+    } catch (error) {
+      socket.destroy();
+      throw error;
+    }
+    own._releaseControl();
+  };
 }
 
 /** Fails a socket before it can begin its handshake. */

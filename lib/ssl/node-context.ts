@@ -3,6 +3,7 @@ import tls from 'node:tls';
 import type { ConnectionHandle, ContextHandle, ContextListener } from '../../binding.js';
 import { unusableOption } from '../base/arguments.js';
 import { native } from '../base/native.js';
+import { type VersionBounds, versionBoundsOf } from './version-bounds.js';
 
 /** The options of a secure context that can also be put on a single connection. */
 export const OVERLAY_OPTIONS = [
@@ -22,17 +23,13 @@ export const OVERLAY_OPTIONS = [
 
 const NEVER_CONNECTED: ContextListener = { foreignUse: () => undefined };
 
-/** Node then raises the least version, since no older one has a cipher left. */
-const isOnlyTls13 = (ciphers: string): boolean =>
-  ciphers.split(':').every((name) => /^(!?TLS_|$)/.test(name));
-
 export class NodeContext {
   readonly secureContext: tls.SecureContext;
   readonly handle: ContextHandle;
   readonly hasIdentity: boolean;
   /** How many identities its `SslContext` had before this one. */
   renewals = 0;
-  readonly #hasVersions: boolean;
+  readonly versionBounds: VersionBounds;
   readonly #prefersClientOrder: boolean;
   readonly #hasFlags: boolean;
   readonly #ciphers: string | undefined;
@@ -54,9 +51,7 @@ export class NodeContext {
     if (!this.hasIdentity && (options.key || options.cert)) {
       throw unusableOption(options.key ? 'key' : 'cert', 'needs a matching key and certificate');
     }
-    this.#hasVersions =
-      Boolean(options.minVersion ?? options.maxVersion ?? options.secureProtocol) ||
-      Boolean(options.ciphers && isOnlyTls13(options.ciphers));
+    this.versionBounds = versionBoundsOf(options);
     this.#prefersClientOrder = options.honorCipherOrder === false;
     this.#hasFlags = Boolean(options.secureOptions) || Boolean(options.honorCipherOrder);
     this.#ciphers = options.ciphers;
@@ -64,9 +59,19 @@ export class NodeContext {
     this.#groups = options.ecdhCurve === 'auto' ? undefined : options.ecdhCurve;
   }
 
-  /** Puts the protocol options that were given on a connection that Node made from another context. */
+  /**
+   * Puts the bounds on versions that were given on a connection that Node made from another context.
+   * Where the connection has a `chosen` one too, the stricter holds. It gives those chosen afterwards.
+   */
+  lendVersions(connection: ConnectionHandle, chosen: VersionBounds): VersionBounds {
+    const { hasMin, hasMax } = this.versionBounds;
+    if (hasMin) native.connectionUseMinVersion(connection, this.handle, chosen.hasMin);
+    if (hasMax) native.connectionUseMaxVersion(connection, this.handle, chosen.hasMax);
+    return { hasMin: hasMin || chosen.hasMin, hasMax: hasMax || chosen.hasMax };
+  }
+
+  /** The same for the other protocol options. */
   lendOptions(connection: ConnectionHandle): void {
-    if (this.#hasVersions) native.connectionNarrowVersions(connection, this.handle);
     if (this.#prefersClientOrder) native.connectionPreferClientOrder(connection);
     if (this.#hasFlags) native.connectionUseOptions(connection, this.handle);
     if (this.#ciphers) {

@@ -99,18 +99,20 @@ void AddChain(Napi::Env /*env*/, Connection* connection, const CertStack& certs)
   }
 }
 
-// Keeps only the versions that both the connection and `context` allow.
-void NarrowVersions(Napi::Env /*env*/, Connection* connection, Context* context) {
+void UseMinVersion(Napi::Env /*env*/, Connection* connection, Context* context, bool only_narrow) {
   SSL* ssl = connection->ssl();
   const auto min = SSL_CTX_get_min_proto_version(context->ctx());
+  if (only_narrow && min <= SSL_get_min_proto_version(ssl)) return;
+  Check(SSL_set_min_proto_version(ssl, min) == 1, "SSL_set_min_proto_version");
+}
+
+void UseMaxVersion(Napi::Env /*env*/, Connection* connection, Context* context, bool only_narrow) {
+  SSL* ssl = connection->ssl();
   const auto max = SSL_CTX_get_max_proto_version(context->ctx());
-  const auto current_max = SSL_get_max_proto_version(ssl);
-  if (min > SSL_get_min_proto_version(ssl)) {
-    Check(SSL_set_min_proto_version(ssl, min) == 1, "SSL_set_min_proto_version");
-  }
-  if (max != 0 && (current_max == 0 || max < current_max)) {
-    Check(SSL_set_max_proto_version(ssl, max) == 1, "SSL_set_max_proto_version");
-  }
+  const auto current = SSL_get_max_proto_version(ssl);
+  // Zero stands for no limit.
+  if (only_narrow && (max == 0 || (current != 0 && current <= max))) return;
+  Check(SSL_set_max_proto_version(ssl, max) == 1, "SSL_set_max_proto_version");
 }
 
 void UseOptions(Napi::Env /*env*/, Connection* connection, Context* context) {
@@ -248,7 +250,8 @@ void ExportConnection(Napi::Object exports) {
   Export(exports, "connectionStampSession", BindSession<StampSession>);
   Export(exports, "connectionUseIdentity", UseIdentity);
   Export(exports, "connectionAddChain", AddChain);
-  Export(exports, "connectionNarrowVersions", NarrowVersions);
+  Export(exports, "connectionUseMinVersion", UseMinVersion);
+  Export(exports, "connectionUseMaxVersion", UseMaxVersion);
   Export(exports, "connectionUseOptions", UseOptions);
   Export(exports, "connectionPreferClientOrder", PreferClientOrder);
   Export(exports, "connectionUseCiphers", UseCiphers);

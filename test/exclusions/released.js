@@ -16,4 +16,8 @@ export default [
       "a socket that is made in the middle of ours does not get an attached server's trust",
     ],
   },
+  {
+    reason: "Node's default for a version used to overrule a minVersion that was given.",
+    tests: ['minVersion below the default', 'minVersion below the default, given directly'],
+  },
 ];

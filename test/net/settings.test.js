@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import https from 'node:https';
 import net from 'node:net';
 import tls from 'node:tls';
-import { accept, Agent, SslContext, sslOf, VerifyError } from 'openssl-verify';
+import { accept, Agent, attach, SslContext, sslOf, VerifyError } from 'openssl-verify';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { newPki } from '../../pki/index.js';
 import { alertOf } from '../support/roles.js';
@@ -112,6 +112,87 @@ describe('setSecureContext on an attached server', () => {
     host.setSecureContext(server.identity);
     expect(host.getTicketKeys()).toEqual(newer);
   });
+});
+
+describe.each([
+  ['ciphers', 'TLS_AES_256_GCM_SHA384', 'HIGH'],
+  ['sigalgs', 'ECDSA+SHA256', 'ECDSA+SHA256:ECDSA+SHA384'],
+  ['ecdhCurve', 'P-256', 'P-256:X25519'],
+])("a context does not widen the server's %s", (name, narrow, wide) => {
+  const own = { ...server.identity, [name]: narrow };
+
+  test('when it is attached', () => {
+    const attaching = (list) =>
+      attach(tls.createServer(own), { context: trusting({ [name]: list }) });
+    expect(thrownBy(() => attaching(wide)).code).toBe(INVALID);
+    expect(attaching(narrow)).toBeInstanceOf(tls.Server);
+  });
+
+  test('when it is selected', async () => {
+    const selectContext = () => trusting({ [name]: wide });
+    const { port, next } = await serve({ context: trusting(), selectContext }, own);
+    expect(alertOf(await reply(dialStock(port, { ca: root.pem })))).toBe('HANDSHAKE_FAILURE');
+    expect((await next()).error.code).toBe(INVALID);
+  });
+});
+
+describe("Node's default for a version yields to a chosen one", () => {
+  function defaultTo(name, version) {
+    const earlier = tls[name];
+    tls[name] = version;
+    onTestFinished(() => void (tls[name] = earlier));
+  }
+
+  describe.each([
+    ['DEFAULT_MAX_VERSION', 'TLSv1.2', 'maxVersion', 'TLSv1.3', 'minVersion'],
+    ['DEFAULT_MIN_VERSION', 'TLSv1.3', 'minVersion', 'TLSv1.2', 'maxVersion'],
+  ])('%s', (name, byDefault, bound, version, otherBound) => {
+    const only = { minVersion: version, maxVersion: version };
+
+    test.each([
+      ['the connection', {}, { [bound]: version }],
+      [
+        'the connection, and the context the other',
+        { [otherBound]: version },
+        { [bound]: version },
+      ],
+      [
+        'the context, and the connection the other',
+        { [bound]: version },
+        { [otherBound]: version },
+      ],
+    ])('of a client: one bound from %s', async (_, ofContext, ofConnection) => {
+      const { port } = await serveStock({ ...server.identity, ...only });
+      defaultTo(name, byDefault);
+      expect((await dial(port, trusting(ofContext), ofConnection)).getProtocol()).toBe(version);
+    });
+
+    test("of an attached server, but the server's own choice does not", async () => {
+      defaultTo(name, byDefault);
+      const context = trusting({ ...server.identity, [bound]: version });
+      const visit = async (own) =>
+        reply(dialStock((await serve({ context }, own)).port, { ca: root.pem, ...only }));
+      expect(await visit({})).toBe('hello');
+      expect(alertOf(await visit({ [bound]: byDefault }))).toBe('PROTOCOL_VERSION');
+    });
+  });
+});
+
+test.each([
+  ['no key at all', { key: 'junk', cert: client.pem }],
+  ["another certificate's key", { key: server.key, cert: client.pem }],
+  ['a broken PFX', { pfx: Buffer.from('junk') }],
+])('%s beside tlsOptions throws at once, as in Node', async (_, identity) => {
+  const target = { host: '127.0.0.1', port: await origin() };
+  for (const open of [
+    (options) => tls.connect({ ...target, ...options }),
+    (options) => tls.connect({ socket: new net.Socket(), ...options }),
+    (options) => new tls.TLSSocket(null, options),
+    (options) => https.get({ ...target, ...options }),
+  ]) {
+    const { message } = thrownBy(() => open(identity));
+    expect(thrownBy(() => open({ ...trusting().tlsOptions, ...identity })).message).toBe(message);
+  }
 });
 
 describe('a change to agent.options', () => {

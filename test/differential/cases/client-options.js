@@ -87,6 +87,13 @@ const tlsOptions = [
     }),
   })),
   {
+    name: "minVersion below the context's",
+    options: { minVersion: 'TLSv1.3' },
+    direct: { minVersion: 'TLSv1.2' },
+    version: 'TLSv1.2',
+    differs: listed('Protocol versions', refused('alert PROTOCOL_VERSION')),
+  },
+  {
     name: 'options that are null',
     options: {
       servername: null,

@@ -133,14 +133,6 @@ function protocolSettings(isClient) {
       version: 'TLSv1.1',
       read: protocol,
       stock: { protocol: 'TLSv1.1' },
-      differs:
-        !isClient &&
-        listed('Protocol versions', refused('ERR_SSL_UNSUPPORTED_PROTOCOL'), {
-          on: ['attachWithContext'],
-        }),
-      direct: {
-        differs: isClient && listed('Protocol versions', refused('alert PROTOCOL_VERSION')),
-      },
     },
     {
       name: 'secureProtocol',
