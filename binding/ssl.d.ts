@@ -87,7 +87,7 @@ export interface SslBinding {
   connectionClaim(connection: ConnectionHandle): void;
   /** The connection has no SSL unless exactly one was made. */
   connectionEndClaim(connection: ConnectionHandle): void;
-  /** Whether libssl has begun the first handshake, or the connection was aborted before. */
+  /** Whether libssl has begun the first handshake. */
   connectionHasBegun(connection: ConnectionHandle): boolean;
   connectionIsRenegotiating(connection: ConnectionHandle): boolean;
   connectionAbort(connection: ConnectionHandle): void;

@@ -4,9 +4,9 @@ import type { Duplex } from 'node:stream';
 import type tls from 'node:tls';
 import { invalidReturn, isUnset } from '../base/arguments.js';
 import { constants } from '../base/constants.js';
-import { invalidState, isError } from '../base/errors.js';
+import { isError } from '../base/errors.js';
 import { native } from '../base/native.js';
-import { isFromConnect, servernameGuard } from '../node/socket.js';
+import { isFromConnect } from '../node/socket.js';
 import { WriteHold } from '../node/stream-holds.js';
 import { closedError } from '../ssl/connection-state.js';
 import type { Connection } from '../ssl/connection.js';
@@ -16,7 +16,7 @@ import { newConnection } from '../ssl/ssl.js';
 import type { Transport } from '../ssl/transport.js';
 import { VerifyError } from '../verify/verify-error.js';
 import { type ConnectOptions, identityCheckOf } from './client-options.js';
-import { emit, Endpoint, endpointOf, runSetup } from './endpoint.js';
+import { emit, Endpoint, runSetup } from './endpoint.js';
 import { DEFAULT_HANDSHAKE_TIMEOUT, handshakeTimeoutError } from './errors.js';
 import { connectedPeerOf, namedPeerOf } from './peer-name.js';
 import { publishVerdict } from './verdict.js';
@@ -45,14 +45,6 @@ function overlayOf(options: tls.SecureContextOptions): NodeContext | undefined {
 function timeOut(socket: Duplex): void {
   socket.destroy(handshakeTimeoutError());
 }
-
-/** Node names the server again for each address that it tries. */
-const guardServername = servernameGuard((socket) => {
-  const handle = endpointOf(socket)?.connection.handle;
-  if (handle && !socket.connecting && native.connectionHasBegun(handle)) {
-    throw invalidState('The server name cannot change once the handshake has begun');
-  }
-});
 
 /** The members of Node's own error for a wrong name. */
 function describeMismatch(error: VerifyError, host: string | undefined): void {
@@ -165,11 +157,6 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
       identityCheckOf(options) ?? (needsHost ? undefined : options.checkServerIdentity);
     if (needsHost && this.#peerName !== undefined) connection.ssl.setHost(this.#peerName);
     this.#hello = { host, servername, needsHost: needsHost && !this.#peerName };
-  }
-
-  protected override bind(socket: tls.TLSSocket): void {
-    super.bind(socket);
-    guardServername(socket);
   }
 
   /** The name for the hello. An agent always sets `servername`, to the host if nobody chose one. */

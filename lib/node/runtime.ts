@@ -1,6 +1,7 @@
 // Checks, once, what can be checked cheaply of all that we rely on in Node.
 import tls from 'node:tls';
 import { guardHandleClose } from './handle-close.js';
+import { guardHandleMethods } from './handle-guards.js';
 import { nativeHalfOf } from './secure-context.js';
 import { aliasOf, hookSockets } from './socket-hook.js';
 import { handleOf, lackingMember } from './socket.js';
@@ -25,5 +26,6 @@ export function prepareRuntime(secureContext: tls.SecureContext): object {
   if (handle !== hooked) throw unsupportedNode('it makes its TLS sockets in another way');
   if (member !== undefined) throw unsupportedNode(`its TLS sockets lack ${member}`);
   guardHandleClose(handle);
+  guardHandleMethods(handle);
   return (handles = Object.getPrototypeOf(handle) as object);
 }

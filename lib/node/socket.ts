@@ -18,7 +18,6 @@ interface Socket extends tls.TLSSocket {
   _releaseControl: () => void;
   _start(): void;
   secureConnecting: boolean;
-  setServername: (this: Socket, name: string) => void;
 }
 
 /** Carries the errors of a socket that a server has not yet given to its application. */
@@ -71,22 +70,6 @@ export function releaseErrors(socket: tls.TLSSocket): void {
 
 export function markSecure(socket: tls.TLSSocket): void {
   (socket as Socket).secureConnecting = false;
-}
-
-/**
- * Node's `setServername` aborts the process when it comes too late. The function that this gives
- * has a socket call `check` first.
- */
-export function servernameGuard(
-  check: (socket: tls.TLSSocket) => void,
-): (socket: tls.TLSSocket) => void {
-  function setServername(this: Socket, name: string): void {
-    check(this);
-    (Object.getPrototypeOf(this) as Socket).setServername.call(this, name);
-  }
-  return (socket) => {
-    (socket as Socket).setServername = setServername;
-  };
 }
 
 /** The name that a plain socket was told to connect to. It keeps none for an address. */

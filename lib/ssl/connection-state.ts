@@ -130,16 +130,6 @@ export abstract class ConnectionState {
     if (this.isClosed) throw closedError();
   }
 
-  /** Makes the SSL that `makeSsl` makes ours. If it makes none or several, no SSL is. */
-  claim(makeSsl: () => object): object {
-    native.connectionClaim(this.handle);
-    try {
-      return makeSsl();
-    } finally {
-      native.connectionEndClaim(this.handle);
-    }
-  }
-
   inherit(context: ContextState): void {
     this.context = context;
     this.settings = context.settings;

@@ -11,6 +11,7 @@ import { constants } from '../base/constants.js';
 import { codedError, invalidState, isError, messageOf } from '../base/errors.js';
 import type { Forward } from '../base/forward.js';
 import { native } from '../base/native.js';
+import { type HandleOwner, setOwner } from '../node/handle-guards.js';
 import type { ParamState } from '../verify/param.js';
 import { type Host, Verification } from '../verify/verification.js';
 import { VerifyError } from '../verify/verify-error.js';
@@ -43,7 +44,7 @@ function chainOf(frame: Frame): CertDer[] {
   return chain.length > 0 ? chain : [native.frameCert(frame)];
 }
 
-export class Connection extends ConnectionState implements ConnectionListener, Host {
+export class Connection extends ConnectionState implements ConnectionListener, HandleOwner, Host {
   readonly handle: ConnectionHandle;
   readonly paramState: ParamState;
 
@@ -77,6 +78,26 @@ export class Connection extends ConnectionState implements ConnectionListener, H
 
   get canSuspend(): boolean {
     return this.transport?.isServer === false;
+  }
+
+  get needsPeerChain(): boolean {
+    if (this.#verification !== undefined) return true;
+    if (this.isServer) return false;
+    return !this.verdict.isVerified || native.connectionIsRenegotiating(this.handle);
+  }
+
+  get hasBegun(): boolean {
+    return native.connectionHasBegun(this.handle);
+  }
+
+  /** Makes the SSL that `makeSsl` makes ours. If it makes none or several, no SSL is. */
+  claim(makeSsl: () => object): object {
+    native.connectionClaim(this.handle);
+    try {
+      return setOwner(makeSsl(), this);
+    } finally {
+      native.connectionEndClaim(this.handle);
+    }
   }
 
   clientHello(servername: string | null): void {

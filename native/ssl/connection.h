@@ -93,7 +93,7 @@ class Connection final : public Host {
   // Throws unless the SSL exists.
   [[nodiscard]] SSL* ssl() const;
   [[nodiscard]] bool is_open() const { return ssl_ != nullptr; }
-  [[nodiscard]] bool has_begun() const { return stage_ != Stage::kNew; }
+  [[nodiscard]] bool has_begun() const { return has_begun_; }
   [[nodiscard]] bool aborted() const {
     return stage_ == Stage::kFailing || stage_ == Stage::kFailed;
   }
@@ -141,6 +141,8 @@ class Connection final : public Host {
   // What the SSL had when we last looked. The SSL_CTX is only ever compared.
   const SSL_CTX* enforced_ctx_ = nullptr;
   StorePtr enforced_store_;
+  // Apart from the stage, which an abort moves on too.
+  bool has_begun_ = false;
   int hello_level_ = 0;
   std::time_t verified_at_ = 0;
   Verifier* verifier_ = nullptr;

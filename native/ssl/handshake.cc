@@ -163,6 +163,7 @@ void Connection::RequestCertificate() {
 }
 
 bool Connection::OnVersion(int version) noexcept {
+  has_begun_ = true;
   if (stage_ == Stage::kNew) {
     GuardHandshake(ssl_);
     Advance(Event::kStart);
