@@ -144,6 +144,7 @@ class Connection final : public Host {
   // Apart from the stage, which an abort moves on too.
   bool has_begun_ = false;
   int hello_level_ = 0;
+  int hello_mode_ = SSL_VERIFY_NONE;
   std::time_t verified_at_ = 0;
   Verifier* verifier_ = nullptr;
   ParamPtr param_;

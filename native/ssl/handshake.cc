@@ -28,6 +28,11 @@ bool HasReadFinished(const SSL* ssl) noexcept {
   return std::string_view(SSL_state_string(ssl)) == "TRFIN";
 }
 
+bool DemandsCertificate(int mode) noexcept {
+  constexpr int kLater = SSL_VERIFY_CLIENT_ONCE | SSL_VERIFY_POST_HANDSHAKE;
+  return (mode & (SSL_VERIFY_FAIL_IF_NO_PEER_CERT | kLater)) == SSL_VERIFY_FAIL_IF_NO_PEER_CERT;
+}
+
 bool ChecksCrls(const X509_STORE* store) noexcept {
   return store != nullptr &&
          (X509_VERIFY_PARAM_get_flags(X509_STORE_get0_param(store)) & X509_V_FLAG_CRL_CHECK) != 0;
@@ -201,6 +206,7 @@ void Connection::OnHello() noexcept {
     CallMethod(listener, is_server ? "serverHello" : "clientHello", {name});
   });
   hello_level_ = SSL_get_security_level(ssl_);
+  hello_mode_ = mode();
   if (settings_.status) SSL_set_tlsext_status_type(ssl_, TLSEXT_STATUSTYPE_ocsp);
   Enforce();
 }
@@ -228,29 +234,38 @@ void Connection::OnProgress(int where) noexcept {
 void Connection::Renegotiate() noexcept {
   Advance(Event::kRenegotiate);
   progress_ = Progress::kUnchecked;
-  // The new session may carry no certificate (SSL_VERIFY_CLIENT_ONCE), so it must never resume.
-  if (SSL_is_server(ssl_) == 1 && !ForbidResumption(ssl_)) Abort();
+  if (SSL_is_server(ssl_) == 0) {
+    // The client would otherwise offer its session, or resume it if the server echoed its ID.
+    SSL_CTX_remove_session(SSL_get_SSL_CTX(ssl_), SSL_get_session(ssl_));
+  } else if (!ForbidResumption(ssl_)) {
+    // The new session may carry no certificate (SSL_VERIFY_CLIENT_ONCE), so it must never resume.
+    Abort();
+  }
 }
 
 bool Connection::SkippedChecks() const noexcept {
-  if (SSL_session_reused(ssl_) == 1) return HasExpired(SSL_get_session(ssl_));
+  const bool is_resumed = SSL_session_reused(ssl_) == 1 && stage_ != Stage::kAuthenticating;
+  if (is_resumed && (HasFinished(stage_) || HasExpired(SSL_get_session(ssl_)))) return true;
   if (SSL_get0_peer_certificate(ssl_) != nullptr) {
+    // Admission compares the record that the session has brought.
+    if (is_resumed) return false;
     return progress_ < (settings_.status ? Progress::kStatusChecked : Progress::kChainChecked);
   }
-  // The demand may have come after the moment to ask. A pre-shared key is exempt from it.
-  constexpr int kLater = SSL_VERIFY_CLIENT_ONCE | SSL_VERIFY_POST_HANDSHAKE;
+  // The demand may have come after the moment to ask. A pre-shared key is exempt from it, and in
+  // TLS 1.3 looks like a resumption.
+  if (SSL_is_server(ssl_) == 0 || !DemandsCertificate(mode())) return false;
+  if (is_resumed) return !DemandsCertificate(hello_mode_);
   const SSL_CIPHER* cipher = SSL_get_current_cipher(ssl_);
-  return SSL_is_server(ssl_) == 1 &&
-         (mode() & (SSL_VERIFY_FAIL_IF_NO_PEER_CERT | kLater)) == SSL_VERIFY_FAIL_IF_NO_PEER_CERT &&
-         (cipher == nullptr || SSL_CIPHER_get_auth_nid(cipher) != NID_auth_psk);
+  return cipher == nullptr || SSL_CIPHER_get_auth_nid(cipher) != NID_auth_psk;
 }
 
 // Whatever route the handshake took, it counts only if it went through our checks.
 void Connection::Complete() noexcept {
   const bool keeps_peer = HasFinished(stage_) && SSL_get0_peer_certificate(ssl_) == nullptr &&
                           (mode() & SSL_VERIFY_CLIENT_ONCE) != 0;
+  const bool has_skipped = SkippedChecks();
   Advance(Event::kFinish);
-  if (aborted() || suspended() || SkippedChecks()) {
+  if (aborted() || suspended() || has_skipped) {
     Abort();
   } else if (!keeps_peer) {
     Publish();
