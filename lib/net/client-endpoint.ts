@@ -154,7 +154,7 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
     if (setup) runSetup(() => connection.enter(() => setup(connection.ssl)));
     const needsHost = checkHost && !this.#keepsOwnPeerNames();
     this.#checkServerIdentity =
-      identityCheckOf(options) ?? (needsHost ? undefined : options.checkServerIdentity);
+      identityCheckOf(options) ?? (checkHost ? undefined : options.checkServerIdentity);
     if (needsHost && this.#peerName !== undefined) connection.ssl.setHost(this.#peerName);
     this.#hello = { host, servername, needsHost: needsHost && !this.#peerName };
   }

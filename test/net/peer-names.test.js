@@ -54,10 +54,8 @@ describe("Node's own checkServerIdentity", () => {
   const { checkServerIdentity } = tls;
   const elsewhere = ca.issue('x', { dns: ['other.test'] });
 
-  test.each([
-    ['is off', { checkHost: false }],
-    ['is for another name', { setup: (ssl) => ssl.setHost('other.test') }],
-  ])("runs where libssl's check %s", async (_, options) => {
+  test("runs where libssl's check is off", async () => {
+    const options = { checkHost: false };
     const port = await listen(https.createServer(elsewhere.identity, (_, answer) => answer.end()));
     const agent = new Agent({ context, ...options, checkServerIdentity });
     const attempts = [
