@@ -21,8 +21,8 @@ export interface PathSearchBinding {
   frameIssuersAmong(frame: Frame, cert: CertHandle, candidates: readonly CertHandle[]): number[];
   frameUntrustedHandles(frame: Frame): CertHandle[];
   /**
-   * Verifies along `path` in a copy of the frame's context. Null if that met no error at all; after
-   * `frameSkipPasses`, its result is then the one that `frameCallBuiltin` gives.
+   * Verifies along `path` in a copy of the frame's context. Null if that met no error at all, and
+   * then the frame is held to the chain that was built.
    */
   frameTryPath(
     frame: Frame,

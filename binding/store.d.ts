@@ -4,7 +4,10 @@ export interface StoreBinding {
   readonly defaultCertFile: string;
   readonly defaultCertDir: string;
 
-  storeCreate(): StoreHandle;
+  /** How often this process has found a signature in its memory, and put one there. For tests. */
+  signatureCounts(): { recalled: number; remembered: number };
+
+  storeCreate(remembersSignatures: boolean): StoreHandle;
   storeAdd(store: StoreHandle, certs: readonly CertHandle[], crls: readonly CrlHandle[]): void;
   /** `source` is positive. Gives the certificates that it lost and that were also added for good. */
   storeSetSource(

@@ -5,7 +5,6 @@
 #include "x509/crl.h"
 #include "x509/hooks.h"
 #include "x509/param.h"
-#include "x509/store.h"
 
 #if defined(_WIN32)
 #include <windows.h>
@@ -39,10 +38,11 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
       Throw("ERR_UNSUPPORTED_RUNTIME", "The addon was built for another major version of OpenSSL");
     }
     NeverUnload();
-    for (const auto add : {ExportCalls, ExportCertificate, ExportConnection, ExportConstants,
-                           ExportContext, ExportCrl, ExportFailure, ExportHooks, ExportName,
-                           ExportNodeRoots, ExportOcsp, ExportParam, ExportPathSearch, ExportPem,
-                           ExportPkcs12, ExportStore, ExportStoreContext, ExportVerify}) {
+    for (const auto add :
+         {ExportCalls, ExportCertificate, ExportConnection, ExportConstants, ExportContext,
+          ExportCrl, ExportFailure, ExportHooks, ExportName, ExportNodeRoots, ExportOcsp,
+          ExportParam, ExportPathSearch, ExportPem, ExportPkcs12, ExportPreparedCrl, ExportStore,
+          ExportStoreContext, ExportVerify}) {
       add(exports);
     }
   } catch (...) {

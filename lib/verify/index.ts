@@ -13,6 +13,6 @@ export {
   type VerifyCallback,
 } from './store-context.js';
 export type { VerifyOptions } from './standalone.js';
-export { type StoreSource, X509Store } from './store.js';
+export { type StoreSource, type X509StoreOptions, X509Store } from './store.js';
 export { VerifyError, type VerifyErrorOptions } from './verify-error.js';
 export type { VerifyResult } from './verify-result.js';

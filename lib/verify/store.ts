@@ -1,5 +1,5 @@
 import type { X509Certificate } from 'node:crypto';
-import { checkCallback, checkOptions, checkText } from '../base/arguments.js';
+import { checkBoolean, checkCallback, checkOptions, checkText } from '../base/arguments.js';
 import { Internals } from '../base/internals.js';
 import { native } from '../base/native.js';
 import { toCertificate } from '../x509/certificate.js';
@@ -32,6 +32,15 @@ declare module '../base/forward.js' {
 
 export const storeInternals = new Internals<X509Store, Trust>('X509Store');
 
+/** The options of a new {@link X509Store}. */
+export interface X509StoreOptions {
+  /**
+   * Whether a signature that this process has found good is taken as good when the same bytes come
+   * again under the same key. All else is checked every time. Unset, true.
+   */
+  rememberSignatures?: boolean | null;
+}
+
 /** What {@link X509Store.setSource} puts in a store. */
 export interface StoreSource {
   /**
@@ -57,9 +66,15 @@ function fromCertsOrStore(certs: unknown, source: string): Addition[] {
  * @see {@link https://docs.openssl.org/3.0/man3/X509_STORE_add_cert/ X509_STORE}
  */
 export class X509Store {
-  /** Makes an empty store. */
-  constructor() {
-    storeInternals.set(this, new Trust(this));
+  /**
+   * Makes an empty store.
+   *
+   * @throws `ERR_INVALID_ARG_TYPE` or `ERR_INVALID_ARG_VALUE` if an option is wrong or unknown.
+   */
+  constructor(options: X509StoreOptions | null = {}) {
+    const { rememberSignatures } = checkOptions('options', options ?? {}, ['rememberSignatures']);
+    const remembers = checkBoolean('rememberSignatures', rememberSignatures ?? true);
+    storeInternals.set(this, new Trust(this, remembers));
   }
 
   /**

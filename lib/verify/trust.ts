@@ -16,7 +16,7 @@ import { parseCrlAsync, readBlocksAsync } from '../x509/read-async.js';
 import { extendHistory } from './history.js';
 import type { StoreHooks } from './hooks.js';
 import { checkCaDirectory, directoryVersion, readCaFile } from './locations.js';
-import { newParamState, toParam } from './param.js';
+import { newParamState, type ParamState, toParam, type VerifyParam } from './param.js';
 import { parseCertOnce, parseCrl, readBlocks, WANT_CA_FILE, WANT_TRUST } from '../x509/read.js';
 import type { VerifyCallback } from './store-context.js';
 
@@ -132,9 +132,9 @@ export function fromDefaultDirectories(): Addition[] {
 }
 
 export class Trust {
-  readonly handle = native.storeCreate();
-  readonly paramState = newParamState(this.handle);
-  readonly param = toParam(this.paramState);
+  readonly handle: StoreHandle;
+  readonly paramState: ParamState;
+  readonly param: VerifyParam;
   directories: readonly string[] = [];
   verifyCallback: VerifyCallback | null = null;
   hooks: StoreHooks | null = null;
@@ -143,8 +143,11 @@ export class Trust {
   #lastSourceId = 0;
   readonly store: Forward['X509Store'];
 
-  constructor(store: Forward['X509Store']) {
+  constructor(store: Forward['X509Store'], remembersSignatures: boolean) {
     this.store = store;
+    this.handle = native.storeCreate(remembersSignatures);
+    this.paramState = newParamState(this.handle);
+    this.param = toParam(this.paramState);
   }
 
   /** Differs whenever the store might judge a chain differently, as far as we can see. */

@@ -1,10 +1,11 @@
 #include "beyond/crl_hooks.h"
 
+#include "beyond/call_filter.h"
+#include "beyond/chain_signatures.h"
 #include "beyond/delta_guard.h"
 #include "beyond/prepared_crl.h"
 #include "beyond/store_contents.h"
 #include "x509/hook_steps.h"
-#include "x509/hooks.h"
 
 namespace openssl_verify {
 namespace {
@@ -33,50 +34,39 @@ int CheckRevocation(X509_STORE_CTX* ctx) noexcept {
   }
 }
 
-// OpenSSL's check_crl ends by hashing the whole CRL. If the signature is known to be good, it is
-// given the outline instead, and its one complaint about that, the signature, is withheld.
-class OutlineCheck : Pinned {
- public:
-  static int Run(X509_STORE_CTX* ctx, X509_CRL* crl) noexcept {
-    const PreparedCrl::Shared prepared = PreparedCrl::Find(crl);
-    X509* issuer = X509_STORE_CTX_get0_current_issuer(ctx);
-    const X509_STORE_CTX_verify_cb callback = X509_STORE_CTX_get_verify_cb(ctx);
-    if (prepared == nullptr || prepared->outline() == nullptr || issuer == nullptr ||
-        (callback != OnVerify && callback != Filter) || !prepared->IsSignedBy(issuer)) {
-      return Builtin().check_crl(ctx, crl);
-    }
-    const ErrorMark mark;
-    OutlineCheck check(ctx);
-    OutlineCheck* outer = std::exchange(innermost, &check);
-    X509_STORE_CTX_set_verify_cb(ctx, Filter);
-    const int result = Builtin().check_crl(ctx, prepared->outline());
-    X509_STORE_CTX_set_verify_cb(ctx, callback);
-    innermost = outer;
-    return result;
+bool IsSignedByCurrentIssuer(X509_STORE_CTX* ctx, const PreparedCrl& crl) {
+  X509* issuer = X509_STORE_CTX_get0_current_issuer(ctx);
+  if (issuer == nullptr) return false;
+  const ErrorMark mark;
+  const Signature signature = crl.SignatureBy(issuer);
+  if (signature.IsRemembered()) return true;
+  if (!crl.Verify(issuer)) return false;
+  // OpenSSL checks revocation before the signatures of the chain.
+  if (IsVouchedFor(ctx, issuer)) signature.Remember();
+  return true;
+}
+
+// OpenSSL's check_crl ends with the signature. If that is known to be good, it is given the outline
+// instead, and its one complaint about that, the signature, is withheld.
+int CheckCrl(X509_STORE_CTX* ctx, X509_CRL* crl) noexcept {
+  Verifier* verifier = Verifier::Of(ctx);
+  const PreparedCrl::Shared prepared = PreparedCrl::Find(crl);
+  if (verifier == nullptr || prepared == nullptr || prepared->outline() == nullptr ||
+      !RemembersSignatures(ctx) || !IsSignedByCurrentIssuer(ctx, *prepared)) {
+    return Builtin().check_crl(ctx, crl);
   }
-
- private:
-  explicit OutlineCheck(X509_STORE_CTX* ctx) : ctx_(ctx), error_(X509_STORE_CTX_get_error(ctx)) {}
-
-  // Also inherited by the check of the CRL's own chain, which has another context.
-  static int Filter(int ok, X509_STORE_CTX* ctx) noexcept {
-    OutlineCheck* check = innermost;
-    if (check == nullptr || check->ctx_ != ctx) return OnVerify(ok, ctx);
-    if (X509_STORE_CTX_get_error(ctx) == X509_V_ERR_CRL_SIGNATURE_FAILURE) {
-      X509_STORE_CTX_set_error(ctx, check->error_);
-      return 1;
-    }
-    const int answer = OnVerify(ok, ctx);
-    check->error_ = X509_STORE_CTX_get_error(ctx);
-    return answer;
+  try {
+    // The outline may stay behind as the context's current CRL.
+    verifier->Keep(prepared);
+  } catch (const std::bad_alloc&) {
+    return Builtin().check_crl(ctx, crl);
   }
-
-  static inline thread_local OutlineCheck* innermost = nullptr;
-
-  X509_STORE_CTX* ctx_;
-  // What the context's error would be without that complaint.
-  int error_;
-};
+  const ErrorMark mark;
+  const CallFilter filter(ctx, [ctx](int /*ok*/) {
+    return X509_STORE_CTX_get_error(ctx) == X509_V_ERR_CRL_SIGNATURE_FAILURE;
+  });
+  return Builtin().check_crl(ctx, prepared->outline());
+}
 
 int CertCrl(X509_STORE_CTX* ctx, X509_CRL* crl, X509* cert) noexcept {
   // The answer that tells OpenSSL not to look at the base CRL.
@@ -112,7 +102,7 @@ int OnCheckCrl(X509_STORE_CTX* ctx, X509_CRL* given) noexcept {
   }
   X509_CRL* crl = DeltaGuard::Resolve(given);
   return Decide(
-      ctx, Hook::kCheckCrl, [=] { return OutlineCheck::Run(ctx, crl); },
+      ctx, Hook::kCheckCrl, [=] { return CheckCrl(ctx, crl); },
       [=](Napi::Env env) { return ToHandle(env, crl); });
 }
 

@@ -65,7 +65,9 @@ CrlPtr Assemble(const X509_CRL* crl, const Der& extensions) {
                    Encode(X509_CRL_get0_lastUpdate(crl), i2d_ASN1_TIME) +
                    Encode(X509_CRL_get0_nextUpdate(crl), i2d_ASN1_TIME) +
                    (extensions.empty() ? Der() : Tagged(0, Sequence(extensions)));
-  const Der der = Sequence(Sequence(body) + algorithm + Primitive(V_ASN1_BIT_STRING, Der(2, '\0')));
+  // Seven bits, which OpenSSL refuses as a signature before it does any arithmetic.
+  const Der signature = Primitive(V_ASN1_BIT_STRING, Der{'\1', '\0'});
+  const Der der = Sequence(Sequence(body) + algorithm + signature);
   const auto* in = reinterpret_cast<const unsigned char*>(der.data());
   return CrlPtr(Checked(d2i_X509_CRL(nullptr, &in, static_cast<int>(der.size())), "d2i_X509_CRL"));
 }

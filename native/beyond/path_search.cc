@@ -112,9 +112,8 @@ Napi::Value KeyDigest(Napi::Env env, X509* cert) {
   return ToLatin1(env, digest.data(), size);
 }
 
-// A context verifies only once, so each trial has its own, with all that the frame's was given. A
-// trial can be adopted, so an input that is left out here is a check that is skipped. OpenSSL 3.6
-// adds one, the stapled responses, which count only under a flag that cannot be set through us.
+// A context verifies only once, so each trial has its own. A trial only chooses the path: the
+// frame's own context then verifies that path in full.
 StoreCtxPtr NewTrial(X509_STORE_CTX* model) {
   StoreCtxPtr trial = NewContext(X509_STORE_CTX_get0_store(model), X509_STORE_CTX_get0_cert(model),
                                  X509_STORE_CTX_get0_untrusted(model));
@@ -134,26 +133,17 @@ StoreCtxPtr NewTrial(X509_STORE_CTX* model) {
 
 Napi::Value TryPath(Napi::Env env, Frame* frame, CertStack path, Napi::Value listener, int hooks) {
   Verifier* real = frame->verifier();
-  StoreCtxPtr owner = NewTrial(frame->ctx());
+  const StoreCtxPtr owner = NewTrial(frame->ctx());
   X509_STORE_CTX* ctx = owner.get();
   Verifier* trial = Checked(Verifier::Attach(ctx, nullptr), "X509_STORE_CTX_set_ex_data");
   trial->Inherit(ctx, *real);
   trial->Follow(std::move(path));
   trial->Listen(listener, hooks);
-  if (real->skips_passes()) {
-    trial->SkipPasses();
-  } else {
-    trial->signature_check().StartRecording();
-  }
+  if (real->skips_passes()) trial->SkipPasses();
   const bool ok = trial->Conclude(ctx, X509_verify_cert(ctx) > 0);
-  real->signature_check().TakeOver(trial->signature_check());
-  if (ok && X509_STORE_CTX_get_error(ctx) == X509_V_OK && !trial->has_seen_error()) {
-    if (real->skips_passes()) {
-      real->Adopt(std::move(owner));
-    } else {
-      // Left to itself OpenSSL may choose differently next time, since qsort need not be stable.
-      real->Follow(Checked(Share(X509_STORE_CTX_get0_chain(ctx)), "X509_chain_up_ref"));
-    }
+  if (ok && X509_STORE_CTX_get_error(ctx) == X509_V_OK && !trial->has_seen_error) {
+    // Left to itself OpenSSL may choose differently next time, since qsort need not be stable.
+    real->Follow(Checked(Share(X509_STORE_CTX_get0_chain(ctx)), "X509_chain_up_ref"));
     return env.Null();
   }
   const Napi::Array outcome = Napi::Array::New(env);

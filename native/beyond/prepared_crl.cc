@@ -1,6 +1,7 @@
 #include "beyond/prepared_crl.h"
 
 #include <map>
+#include <mutex>
 #include <string_view>
 
 #include "beyond/crl_disposal.h"
@@ -96,11 +97,6 @@ const EVP_MD* CommonDigest(int nid) {
   }
 }
 
-bool HaveSameKey(const X509* one, const X509* other) {
-  return one == other ||
-         X509_PUBKEY_eq(X509_get_X509_PUBKEY(one), X509_get_X509_PUBKEY(other)) == 1;
-}
-
 }  // namespace
 
 PreparedCrl::Shared PreparedCrl::Find(const X509_CRL* crl) noexcept {
@@ -121,8 +117,6 @@ PreparedCrl::Shared PreparedCrl::Of(X509_CRL* crl) {
   return made;
 }
 
-PreparedCrl::Shared PreparedCrl::IfLarge(X509_CRL* crl) { return IsLarge(crl) ? Of(crl) : nullptr; }
-
 PreparedCrl::PreparedCrl(X509_CRL* crl) : crl_(Checked(Share(crl), "X509_CRL_up_ref")) {
   const ErrorMark mark;
   const Encoded encoded(crl);
@@ -138,6 +132,7 @@ PreparedCrl::PreparedCrl(X509_CRL* crl) : crl_(Checked(Share(crl), "X509_CRL_up_
   if (inner_algorithm.tag == V_ASN1_INTEGER) inner_algorithm = Next(fields);
   if (bits.empty() || bits.front() != '\0' || inner_algorithm.whole != algorithm.whole) return;
   outline_ = OutlineOf(crl);
+  if (!IsLarge(crl)) return;
 
   int digest = NID_undef;
   int key = NID_undef;
@@ -175,30 +170,18 @@ bool PreparedCrl::MatchesDigest(EVP_PKEY* key) const {
                          signed_digest_.size()) == 1;
 }
 
-bool PreparedCrl::IsSignedBy(X509* issuer) {
-  const ErrorMark mark;
+Signature PreparedCrl::SignatureBy(const X509* issuer) const noexcept {
+  return {Signature::Kind::kCrl, encoding_.sha256, issuer};
+}
+
+bool PreparedCrl::Verify(const X509* issuer) const noexcept {
   EVP_PKEY* key = X509_get0_pubkey(issuer);
-  if (key == nullptr) return false;
-  std::unique_lock lock(mutex_);
-  const CertPtr signer = Share(signer_.get());
-  lock.unlock();
-  if (signer != nullptr && HaveSameKey(signer.get(), issuer)) return true;
-  if (!MatchesDigest(key) && X509_CRL_verify(crl_.get(), key) <= 0) return false;
-  lock.lock();
-  signer_ = Share(issuer);
-  return true;
+  return key != nullptr && (MatchesDigest(key) || X509_CRL_verify(crl_.get(), key) > 0);
 }
 
 CrlEncoding EncodingOf(const X509_CRL* crl) {
   const PreparedCrl::Shared prepared = PreparedCrl::Find(crl);
   return prepared != nullptr ? prepared->encoding() : Encoded(crl).Describe();
-}
-
-bool IsSignedBy(X509_CRL* crl, X509* issuer) {
-  if (const PreparedCrl::Shared prepared = PreparedCrl::Find(crl))
-    return prepared->IsSignedBy(issuer);
-  EVP_PKEY* key = X509_get0_pubkey(issuer);
-  return key != nullptr && X509_CRL_verify(crl, key) > 0;
 }
 
 }  // namespace openssl_verify

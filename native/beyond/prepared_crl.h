@@ -1,18 +1,20 @@
 // What is worked out once for a CRL, so that no verification reads all of it.
 #pragma once
 
-#include <array>
 #include <memory>
-#include <mutex>
 #include <vector>
 
+#include "beyond/signature_memory.h"
 #include "napi/owners.h"
 
 namespace openssl_verify {
 
 struct CrlEncoding {
   int size = 0;
-  std::array<unsigned char, 32> sha256{};
+  Sha256 sha256{};
+
+  // What the parsed CRL takes in memory, roughly.
+  [[nodiscard]] int64_t weight() const { return 4096 + int64_t{10} * size; }
 };
 
 // An X509_CRL has no ex_data, so a table leads from it to this. Each handle and store that has the
@@ -23,8 +25,6 @@ class PreparedCrl : Pinned {
 
   // The first call reads all of the CRL.
   static Shared Of(X509_CRL* crl);
-  // Null for a small CRL, which may be used only once and would not repay the work.
-  static Shared IfLarge(X509_CRL* crl);
   // By the CRL or its outline. Null if nobody holds a share.
   static Shared Find(const X509_CRL* crl) noexcept;
 
@@ -36,8 +36,9 @@ class PreparedCrl : Pinned {
   [[nodiscard]] X509_CRL* outline() const { return outline_.get(); }
   [[nodiscard]] const CrlEncoding& encoding() const { return encoding_; }
 
-  // As X509_CRL_verify. Only a good signature is remembered.
-  bool IsSignedBy(X509* issuer);
+  [[nodiscard]] Signature SignatureBy(const X509* issuer) const noexcept;
+  // As X509_CRL_verify, but a large CRL is not hashed again.
+  [[nodiscard]] bool Verify(const X509* issuer) const noexcept;
 
  private:
   bool MatchesDigest(EVP_PKEY* key) const;
@@ -45,18 +46,14 @@ class PreparedCrl : Pinned {
   CrlPtr crl_;
   CrlPtr outline_;
   CrlEncoding encoding_;
-  // For RSA and ECDSA, what the signature is over: the issuer may first turn up in a handshake.
+  // For a large CRL under RSA or ECDSA, what the signature is over. Its issuer may first turn up in
+  // a handshake, which must not wait for the hash.
   const EVP_MD* digest_type_ = nullptr;
   const char* key_type_ = nullptr;
   std::vector<unsigned char> signed_digest_;
   std::vector<unsigned char> signature_;
-
-  std::mutex mutex_;
-  // A certificate with the key that signed the CRL.
-  CertPtr signer_;
 };
 
 CrlEncoding EncodingOf(const X509_CRL* crl);
-bool IsSignedBy(X509_CRL* crl, X509* issuer);
 
 }  // namespace openssl_verify

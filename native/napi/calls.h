@@ -5,7 +5,7 @@
 
 #include <initializer_list>
 
-#include "napi/owners.h"
+#include "napi/error_queue.h"
 
 namespace openssl_verify {
 
@@ -23,7 +23,7 @@ bool Shielded(napi_env env, Body&& body) noexcept {
   if (napi_open_handle_scope(env, &scope) != napi_ok) return false;
   bool completed = true;
   try {
-    const ErrorMark mark;
+    const EmptyErrorQueue queue;
     body(Napi::Env(env));
   } catch (...) {
     completed = false;

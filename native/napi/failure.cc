@@ -42,13 +42,16 @@ void SetErrorFactory(Napi::Env env, Napi::Value factory) {
   Environment::Of(env).make_error = Napi::Persistent(factory.As<Napi::Function>());
 }
 
-bool ErrorQueueIsEmpty(Napi::Env /*env*/) { return ERR_peek_error() == 0; }
+Napi::Value ErrorQueueIsEmpty(const Napi::CallbackInfo& info) {
+  return Napi::Boolean::New(info.Env(), ERR_peek_error() == 0);
+}
 
 }  // namespace
 
 void ExportFailure(Napi::Object exports) {
   Export(exports, "setErrorFactory", SetErrorFactory);
-  Export(exports, "errorQueueIsEmpty", ErrorQueueIsEmpty);
+  // Not through Export, which would set the queue aside.
+  exports.Set("errorQueueIsEmpty", Napi::Function::New(exports.Env(), ErrorQueueIsEmpty));
 }
 
 }  // namespace openssl_verify

@@ -10,6 +10,7 @@
 #include <utility>
 
 #include "napi/calls.h"
+#include "napi/environment.h"
 #include "napi/failure.h"
 #include "napi/owners.h"
 
@@ -28,12 +29,24 @@ const napi_type_tag* TagOf() {
   return &tag;
 }
 
-// Hands an object to the garbage collector, which is told that it weighs `size` bytes.
-template <typename T, typename D>
-Napi::Value Wrap(Napi::Env env, std::unique_ptr<T, D> object, int64_t size = 0) {
+// These hand an object to the garbage collector, which is told that it weighs `size` bytes.
+template <typename T>
+Napi::Value WrapShared(Napi::Env env, std::shared_ptr<T> object, int64_t size = 0) {
+  if (object == nullptr) return env.Null();
+  return Environment::Of(env).handles->Add(std::move(object), TagOf<T>(), size);
+}
+
+template <typename T, auto Free>
+Napi::Value Wrap(Napi::Env env, Owner<T, Free> object, int64_t size = 0) {
+  return WrapShared(env, std::shared_ptr<T>(std::move(object)), size);
+}
+
+// An object of our own is destroyed only between turns, when libssl cannot be running on it.
+template <typename T>
+Napi::Value Wrap(Napi::Env env, std::unique_ptr<T> object, int64_t size = 0) {
   if (object == nullptr) return env.Null();
   auto handle = Napi::External<T>::New(env, object.get(), [size](Napi::Env in, T* collected) {
-    D()(collected);
+    std::default_delete<T>()(collected);
     if (size != 0) Napi::MemoryManagement::AdjustExternalMemory(in, -size);
   });
   std::ignore = object.release();
@@ -104,7 +117,7 @@ template <typename Result, typename... Parameters, size_t... Index>
 Napi::Value Invoke(Result (*function)(Napi::Env, Parameters...), const Napi::CallbackInfo& info,
                    std::index_sequence<Index...> /*indices*/) {
   const Napi::Env env = info.Env();
-  const ErrorMark mark;
+  const EmptyErrorQueue queue;
   if constexpr (std::is_void_v<Result>) {
     function(env, From<std::decay_t<Parameters>>(info[Index])...);
     return env.Undefined();

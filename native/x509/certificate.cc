@@ -19,8 +19,6 @@ Napi::Value ToHandles(Napi::Env env, const STACK_OF(X509)* certs) {
 
 namespace {
 
-// What a parsed certificate weighs beyond its encoding, roughly.
-constexpr int64_t kParsedOverhead = 4096;
 constexpr int64_t kStatusRequestFeature = 5;
 constexpr std::array<std::pair<const char*, int>, 5> kAltNameTypes{{{"dns", GEN_DNS},
                                                                     {"ip", GEN_IPADD},
@@ -29,7 +27,7 @@ constexpr std::array<std::pair<const char*, int>, 5> kAltNameTypes{{{"dns", GEN_
                                                                     {"other", GEN_OTHERNAME}}};
 
 Napi::Value CertificateParse(Napi::Env env, Bytes der, bool with_trust) {
-  return Wrap(env, ParseCertificate(der, with_trust), der.size + kParsedOverhead);
+  return Wrap(env, ParseCertificate(der, with_trust), CertificateWeight(der.size));
 }
 
 Napi::Value CertificateDer(Napi::Env env, X509* cert) { return ToDer(env, cert); }

@@ -1,7 +1,6 @@
 #include "x509/crl.h"
 
-#include "beyond/prepared_crl.h"
-#include "napi/pool_task.h"
+#include <atomic>
 
 namespace openssl_verify {
 namespace {
@@ -9,59 +8,7 @@ namespace {
 using BignumPtr = Owner<BIGNUM, BN_free>;
 using IntegerPtr = Owner<ASN1_INTEGER, ASN1_INTEGER_free>;
 
-// A parsed CRL weighs about this many times its encoding.
-constexpr int64_t kParsedGrowth = 8;
-
-// In this order, so that the last reference to a large CRL is the one that frees in the background.
-struct HeldCrl {
-  PreparedCrl::Shared prepared;
-  CrlPtr crl;
-};
-
-// As Wrap, with a share of what is known about the CRL.
-Napi::Value WrapHeld(Napi::Env env, HeldCrl crl, int64_t weight) {
-  if (crl.crl == nullptr) return env.Null();
-  auto held = std::make_unique<HeldCrl>(std::move(crl));
-  const auto finalize = [weight](Napi::Env in, X509_CRL* /*crl*/, HeldCrl* collected) {
-    const std::unique_ptr<HeldCrl> owner(collected);
-    if (weight != 0) Napi::MemoryManagement::AdjustExternalMemory(in, -weight);
-  };
-  auto handle = Napi::External<X509_CRL>::New(env, held->crl.get(), finalize, held.get());
-  std::ignore = held.release();
-  if (weight != 0) Napi::MemoryManagement::AdjustExternalMemory(env, weight);
-  handle.TypeTag(TagOf<X509_CRL>());
-  return handle;
-}
-
-HeldCrl Hold(X509_CRL* crl) {
-  PreparedCrl::Shared prepared = PreparedCrl::Find(crl);
-  CrlPtr shared = Share(prepared != nullptr ? prepared->crl() : crl);
-  return {std::move(prepared), std::move(shared)};
-}
-
-HeldCrl Parse(Bytes der, PreparedCrl::Shared (*prepare)(X509_CRL*)) {
-  CrlPtr crl(Checked(d2i_X509_CRL(nullptr, &der.data, der.size), "d2i_X509_CRL"));
-  SortEntries(crl.get());
-  PreparedCrl::Shared prepared = prepare(crl.get());
-  return {std::move(prepared), std::move(crl)};
-}
-
-Napi::Value CrlParse(Napi::Env env, Bytes der) {
-  return WrapHeld(env, Parse(der, PreparedCrl::IfLarge), der.size * kParsedGrowth);
-}
-
-// On the pool the work holds nobody up, and it saves each verification a signature check.
-Napi::Value CrlParseAsync(Napi::Env env, Napi::Value buffer) {
-  const auto der = From<Bytes>(buffer);
-  return RunOnPool(
-      env, "openssl-verify:readCrl",
-      [der, kept = Napi::Persistent(buffer.As<Napi::Object>())] {
-        return Parse(der, PreparedCrl::Of);
-      },
-      [der](Napi::Env in, HeldCrl crl) {
-        return WrapHeld(in, std::move(crl), der.size * kParsedGrowth);
-      });
-}
+std::atomic<CrlShare (*)(X509_CRL*)> share_crl = nullptr;
 
 Napi::Value CrlIssuer(Napi::Env env, X509_CRL* crl) {
   return ToDer(env, X509_CRL_get_issuer(crl), i2d_X509_NAME);
@@ -107,13 +54,6 @@ bool CrlHasSerial(Napi::Env /*env*/, X509_CRL* crl, const std::string& hex) {
 int CrlFindCert(Napi::Env /*env*/, X509_CRL* crl, X509* cert) {
   return X509_CRL_get0_by_cert(crl, nullptr, cert);
 }
-
-Napi::Value CrlDigest(Napi::Env env, X509_CRL* crl) {
-  const CrlEncoding encoding = EncodingOf(crl);
-  return ToBuffer(env, encoding.sha256.data(), encoding.sha256.size());
-}
-
-int CrlSize(Napi::Env /*env*/, X509_CRL* crl) { return EncodingOf(crl).size; }
 
 bool CrlIsDelta(Napi::Env /*env*/, X509_CRL* crl) { return IsDelta(crl); }
 
@@ -192,18 +132,13 @@ bool CrlHasSameScope(Napi::Env /*env*/, X509_CRL* one, X509_CRL* other) {
          HaveSameExtension(one, other, NID_issuing_distribution_point);
 }
 
-bool CrlVerify(Napi::Env /*env*/, X509_CRL* crl, X509* issuer) { return IsSignedBy(crl, issuer); }
-
-Napi::Value CrlVerifyAsync(Napi::Env env, X509_CRL* crl, X509* issuer) {
-  return RunOnPool(
-      env, "openssl-verify:verifyCrl",
-      [held = Hold(crl), cert = Share(issuer)] { return IsSignedBy(held.crl.get(), cert.get()); },
-      [](Napi::Env in, bool is_signed) { return Napi::Boolean::New(in, is_signed); });
-}
-
 }  // namespace
 
-Napi::Value ToHandle(Napi::Env env, X509_CRL* crl) { return WrapHeld(env, Hold(crl), 0); }
+void ShareCrlsWith(CrlShare (*share)(X509_CRL*)) { share_crl = share; }
+
+Napi::Value ToHandle(Napi::Env env, X509_CRL* crl) {
+  return WrapShared(env, share_crl.load()(crl));
+}
 
 Napi::Value ToHandles(Napi::Env env, const STACK_OF(X509_CRL)* crls) {
   const Napi::Array list = Napi::Array::New(env);
@@ -227,8 +162,6 @@ void SortEntries(X509_CRL* crl) {
 }
 
 void ExportCrl(Napi::Object exports) {
-  Export(exports, "crlParse", CrlParse);
-  Export(exports, "crlParseAsync", CrlParseAsync);
   Export(exports, "crlIssuer", CrlIssuer);
   Export(exports, "crlThisUpdate", CrlThisUpdate);
   Export(exports, "crlNextUpdate", CrlNextUpdate);
@@ -236,15 +169,11 @@ void ExportCrl(Napi::Object exports) {
   Export(exports, "crlBaseNumber", CrlNumber<NID_delta_crl>);
   Export(exports, "crlIsDelta", CrlIsDelta);
   Export(exports, "crlHasSerial", CrlHasSerial);
-  Export(exports, "crlDigest", CrlDigest);
-  Export(exports, "crlSize", CrlSize);
   Export(exports, "crlFreshestUris", CrlFreshestUris);
   Export(exports, "crlFindCert", CrlFindCert);
   Export(exports, "crlCaIssuers", CrlCaIssuers);
   Export(exports, "crlIssuingPoint", CrlIssuingPoint);
   Export(exports, "crlHasSameScope", CrlHasSameScope);
-  Export(exports, "crlVerify", CrlVerify);
-  Export(exports, "crlVerifyAsync", CrlVerifyAsync);
 }
 
 }  // namespace openssl_verify

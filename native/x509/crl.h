@@ -5,7 +5,13 @@
 
 namespace openssl_verify {
 
-// Null stays null. An outline gives the CRL that it stands for.
+// A reference to a CRL, which can keep more alive than the CRL: an X509_CRL has no ex_data.
+using CrlShare = std::shared_ptr<X509_CRL>;
+
+// Says how ToHandle takes its reference. The addon calls it as it loads.
+void ShareCrlsWith(CrlShare (*share)(X509_CRL*));
+
+// Null stays null.
 Napi::Value ToHandle(Napi::Env env, X509_CRL* crl);
 Napi::Value ToHandles(Napi::Env env, const STACK_OF(X509_CRL)* crls);
 

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "beyond/crl_hooks.h"
 #include "x509/blocked_keys.h"
 #include "x509/hook_steps.h"
 #include "x509/verifier.h"
@@ -67,14 +66,7 @@ int OnGetIssuer(X509** issuer, X509_STORE_CTX* ctx, Cert* cert) noexcept {
   return static_cast<int>(*issuer != nullptr);
 }
 
-int OnVerifyChain(X509_STORE_CTX* ctx) noexcept {
-  Verifier* verifier = Verifier::Of(ctx);
-  if (verifier == nullptr) return Builtin().verify(ctx);
-  // The chain of a CRL's signer does not pass through VerifyCert.
-  if (X509_STORE_CTX_get0_parent_ctx(ctx) != nullptr && RefuseBlockedKeys(ctx)) return 0;
-  return Decide(
-      ctx, Hook::kVerifyChain, [=] { return verifier->signature_check().Run(ctx); }, nullptr);
-}
+int OnVerifyChain(X509_STORE_CTX* ctx) noexcept { return VerifyChain(ctx, Builtin().verify); }
 
 int OnCheckPolicy(X509_STORE_CTX* ctx) noexcept {
   return Decide(
@@ -113,6 +105,14 @@ const STACK_OF(X509)* AskForIssuers(X509_STORE_CTX* ctx, ConstSince4<X509>* cert
   return candidates;
 }
 
+int VerifyChain(X509_STORE_CTX* ctx, X509_STORE_CTX_verify_fn step) noexcept {
+  if (Verifier::Of(ctx) == nullptr) return Builtin().verify(ctx);
+  // The chain of a CRL's signer does not pass through VerifyCert.
+  if (X509_STORE_CTX_get0_parent_ctx(ctx) != nullptr && RefuseBlockedKeys(ctx)) return 0;
+  return Decide(
+      ctx, Hook::kVerifyChain, [=] { return step(ctx); }, nullptr);
+}
+
 int OnVerify(int ok, X509_STORE_CTX* ctx) noexcept {
   Verifier* verifier = Verifier::Of(ctx);
   // A handshake that has gone round our cert verify callback.
@@ -120,7 +120,7 @@ int OnVerify(int ok, X509_STORE_CTX* ctx) noexcept {
     X509_STORE_CTX_set_error(ctx, X509_V_ERR_APPLICATION_VERIFICATION);
     return 0;
   }
-  verifier->Observe(ok, ctx);
+  if (ok == 0) verifier->has_seen_error = true;
   bool accepted = ok != 0;
   if (verifier->Listens(Hook::kVerify) && !(accepted && verifier->skips_passes())) {
     accepted = verifier->AskBoolean(
@@ -159,7 +159,6 @@ void InstallHooks(X509_STORE* store) {
   X509_STORE_set_verify(store, OnVerifyChain);
   X509_STORE_set_check_policy(store, OnCheckPolicy);
   X509_STORE_set_lookup_certs(store, OnLookupCerts);
-  InstallCrlHooks(store);
   X509_STORE_set_cleanup(store, OnCleanup);
 }
 

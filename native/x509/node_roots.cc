@@ -2,7 +2,7 @@
 #include "exports.h"
 #include "napi/js.h"
 #include "x509/certificate.h"
-#include "x509/store.h"
+#include "x509/lookup_lock.h"
 
 namespace openssl_verify {
 namespace {

@@ -21,14 +21,11 @@ Napi::Value CurrentCrl(Napi::Env env, Frame* frame) {
   return ToHandle(env, X509_STORE_CTX_get0_current_crl(frame->ctx()));
 }
 
-X509_STORE_CTX* ResultsOf(const Frame* frame) { return frame->verifier()->ResultsOf(frame->ctx()); }
-
-int NumUntrusted(Napi::Env /*env*/, Frame* frame) {
-  return X509_STORE_CTX_get_num_untrusted(ResultsOf(frame));
-}
-
 Napi::Value CurrentIssuer(Napi::Env env, Frame* frame) {
-  return ToDer(env, frame->verifier()->signature_check().CurrentIssuer(ResultsOf(frame)));
+  X509_STORE_CTX* ctx = frame->ctx();
+  const X509* issuer = frame->verifier()->current_issuer;
+  const bool is_set = issuer != nullptr && X509_STORE_CTX_get0_parent_ctx(ctx) == nullptr;
+  return ToDer(env, is_set ? issuer : X509_STORE_CTX_get0_current_issuer(ctx));
 }
 
 bool IsCrlPath(Napi::Env /*env*/, Frame* frame) {
@@ -111,7 +108,7 @@ Napi::Value ToOids(Napi::Env env, const STACK_OF(X509_POLICY_NODE)* nodes) {
 }
 
 Napi::Value PolicyTree(Napi::Env env, Frame* frame) {
-  const X509_POLICY_TREE* tree = X509_STORE_CTX_get0_policy_tree(ResultsOf(frame));
+  const X509_POLICY_TREE* tree = X509_STORE_CTX_get0_policy_tree(frame->ctx());
   if (tree == nullptr) return env.Null();
   const Napi::Array levels = Napi::Array::New(env);
   for (int depth = 0; depth < X509_policy_tree_level_count(tree); depth++) {
@@ -124,7 +121,7 @@ Napi::Value PolicyTree(Napi::Env env, Frame* frame) {
     Append(levels, oids);
   }
   const Napi::Object result = Napi::Object::New(env);
-  result.Set("explicitPolicy", X509_STORE_CTX_get_explicit_policy(ResultsOf(frame)) != 0);
+  result.Set("explicitPolicy", X509_STORE_CTX_get_explicit_policy(frame->ctx()) != 0);
   result.Set("authorityPolicies", ToOids(env, X509_policy_tree_get0_policies(tree)));
   result.Set("userPolicies", ToOids(env, X509_policy_tree_get0_user_policies(tree)));
   result.Set("levels", levels);
@@ -137,7 +134,7 @@ void ExportStoreContext(Napi::Object exports) {
   Export(exports, "frameError", GetNumber<X509_STORE_CTX_get_error>);
   Export(exports, "frameStandingError", StandingError);
   Export(exports, "frameErrorDepth", GetNumber<X509_STORE_CTX_get_error_depth>);
-  Export(exports, "frameNumUntrusted", NumUntrusted);
+  Export(exports, "frameNumUntrusted", GetNumber<X509_STORE_CTX_get_num_untrusted>);
   Export(exports, "frameCert", GetDer<X509_STORE_CTX_get0_cert>);
   Export(exports, "frameCurrentCert", GetDer<X509_STORE_CTX_get_current_cert>);
   Export(exports, "frameCurrentIssuer", CurrentIssuer);

@@ -113,6 +113,8 @@ STACK_OF(X509_CRL)* Verifier::Keep(CrlStack crls) {
   return kept_crls_.emplace_back(std::move(crls)).get();
 }
 
+void Verifier::Keep(std::shared_ptr<void> other) { kept_others_.push_back(std::move(other)); }
+
 void Verifier::AddUntrusted(X509_STORE_CTX* ctx, CertStack certs) {
   // A new stack: in a handshake the present one is the session's record of what the peer sent.
   STACK_OF(X509)* added = Keep(std::move(certs));
@@ -169,7 +171,7 @@ bool Verifier::IsOnPath(X509_STORE_CTX* ctx, ConstSince4<X509>* cert,
   return true;
 }
 
-bool Verifier::RunProcedure(X509_STORE_CTX* ctx) noexcept {
+bool Verifier::Verify(X509_STORE_CTX* ctx) noexcept {
   const bool passed = procedure_.Run(ctx) > 0;
   if (procedure_.function == nullptr || suspended_) return passed;
   if (refused_) return false;
@@ -178,27 +180,6 @@ bool Verifier::RunProcedure(X509_STORE_CTX* ctx) noexcept {
   if (passed && (error == X509_V_OK || error == standing_error)) return true;
   Fail(error == X509_V_OK ? X509_V_ERR_APPLICATION_VERIFICATION : error);
   return false;
-}
-
-bool Verifier::Verify(X509_STORE_CTX* ctx) noexcept {
-  if (procedure_.function != nullptr) adopted_.reset();
-  X509_STORE_CTX* trial = adopted_.get();
-  if (trial == nullptr) return RunProcedure(ctx);
-  CertStack chain = Share(X509_STORE_CTX_get0_chain(trial));
-  if (chain == nullptr) {
-    X509_STORE_CTX_set_error(ctx, X509_V_ERR_OUT_OF_MEM);
-    return false;
-  }
-  X509_STORE_CTX_set0_verified_chain(ctx, chain.release());
-  X509_STORE_CTX_set_error_depth(ctx, X509_STORE_CTX_get_error_depth(trial));
-  X509_STORE_CTX_set_current_cert(ctx, X509_STORE_CTX_get_current_cert(trial));
-  X509_VERIFY_PARAM_move_peername(X509_STORE_CTX_get0_param(ctx), X509_STORE_CTX_get0_param(trial));
-  return true;
-}
-
-void Verifier::Observe(int ok, X509_STORE_CTX* ctx) noexcept {
-  has_seen_error_ = has_seen_error_ || ok == 0;
-  signature_check_.Observe(ok, ctx);
 }
 
 }  // namespace openssl_verify

@@ -8,7 +8,6 @@
 #include "napi/js.h"
 #include "x509/frame.h"
 #include "x509/host.h"
-#include "x509/signature_check.h"
 
 namespace openssl_verify {
 
@@ -100,6 +99,7 @@ class Verifier : Pinned {
   // The context keeps borrowed pointers to what it was given, so these hold it until the end.
   STACK_OF(X509)* Keep(CertStack certs);
   STACK_OF(X509_CRL)* Keep(CrlStack crls);
+  void Keep(std::shared_ptr<void> other);
   void AddUntrusted(X509_STORE_CTX* ctx, CertStack certs);
   void AddCrls(X509_STORE_CTX* ctx, CrlStack crls);
   void SetTrusted(X509_STORE_CTX* ctx, CertStack certs);
@@ -113,19 +113,14 @@ class Verifier : Pinned {
   [[nodiscard]] bool IsOnPath(X509_STORE_CTX* ctx, ConstSince4<X509>* cert,
                               const X509* issuer) const noexcept;
 
-  // Takes a trial that met no error. With no callback to tell, to repeat it would change nothing.
-  void Adopt(StoreCtxPtr trial) noexcept { adopted_ = std::move(trial); }
-  // X509_verify_cert, or the result of the adopted trial.
+  // X509_verify_cert, or the procedure that was given to Use.
   bool Verify(X509_STORE_CTX* ctx) noexcept;
-  // Where to read the results that OpenSSL has no setter for.
-  [[nodiscard]] X509_STORE_CTX* ResultsOf(X509_STORE_CTX* ctx) const noexcept {
-    return adopted_ != nullptr ? adopted_.get() : ctx;
-  }
 
-  // Told of each call of the verify callback, before it is made.
-  void Observe(int ok, X509_STORE_CTX* ctx) noexcept;
-  [[nodiscard]] bool has_seen_error() const { return has_seen_error_; }
-  SignatureCheck& signature_check() { return signature_check_; }
+  // Whether OpenSSL has reported any error to the verify callback.
+  bool has_seen_error = false;
+
+  // If set, what X509_STORE_CTX_get0_current_issuer should give. OpenSSL has no setter for it.
+  const X509* current_issuer = nullptr;
 
   // What the last call of the verify callback left in the context.
   int standing_error = X509_V_OK;
@@ -134,8 +129,6 @@ class Verifier : Pinned {
   const std::vector<X509*>* approved_issuers = nullptr;
 
  private:
-  bool RunProcedure(X509_STORE_CTX* ctx) noexcept;
-
   StorePtr store_;
   Host* host_;
   Procedure procedure_;
@@ -146,14 +139,12 @@ class Verifier : Pinned {
   bool skips_passes_ = false;
   bool suspended_ = false;
   bool refused_ = false;
-  bool has_seen_error_ = false;
   std::vector<CertStack> kept_certs_;
   std::vector<CrlStack> kept_crls_;
+  std::vector<std::shared_ptr<void>> kept_others_;
   CrlStack extra_crls_;
   STACK_OF(X509)* trusted_ = nullptr;
   CertStack path_;
-  StoreCtxPtr adopted_;
-  SignatureCheck signature_check_;
 };
 
 }  // namespace openssl_verify

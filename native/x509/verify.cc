@@ -4,8 +4,8 @@
 #include "exports.h"
 #include "x509/certificate.h"
 #include "x509/hooks.h"
+#include "x509/lookup_lock.h"
 #include "x509/param.h"
-#include "x509/store.h"
 #include "x509/verifier.h"
 
 namespace openssl_verify {
@@ -69,9 +69,8 @@ class Job {
     Append(outcome, Chain(env));
     Append(outcome, ToText(env, X509_VERIFY_PARAM_get0_peername(param)));
     Append(outcome, ok_ ? env.Null() : ReadParam(env, param));
-    const int untrusted = X509_STORE_CTX_get0_chain(ctx) == nullptr
-                              ? 1
-                              : X509_STORE_CTX_get_num_untrusted(verifier_->ResultsOf(ctx));
+    const int untrusted =
+        X509_STORE_CTX_get0_chain(ctx) == nullptr ? 1 : X509_STORE_CTX_get_num_untrusted(ctx);
     Append(outcome, Napi::Number::New(env, untrusted));
     return outcome;
   }

@@ -1,43 +1,40 @@
-#include "x509/store.h"
-
+// X509_STORE, with what we add to each of ours.
 #include <openssl/store.h>
 
+#include "beyond/chain_signatures.h"
+#include "beyond/crl_hooks.h"
 #include "beyond/store_contents.h"
+#include "exports.h"
 #include "platform/path.h"
 #include "x509/certificate.h"
 #include "x509/crl.h"
 #include "x509/hooks.h"
+#include "x509/lookup_lock.h"
 
 namespace openssl_verify {
 namespace {
 
-void FreeLock(void* /*store*/, void* lock, CRYPTO_EX_DATA* /*data*/, int /*index*/, long /*argl*/,
-              void* /*argp*/) {
-  CRYPTO_THREAD_lock_free(lock);
+void Reweigh(Napi::Env env, X509_STORE* store) {
+  constexpr int64_t kEmptyWeight = 4096;
+  Environment::Of(env).handles->Reweigh(store, kEmptyWeight + StoreContents::Of(store).Weight());
 }
 
-int LockIndex() {
-  static const int index = X509_STORE_get_ex_new_index(0, nullptr, nullptr, nullptr, FreeLock);
-  return index;
+Napi::Value Create(Napi::Env env, bool remembers_signatures) {
+  StorePtr owner(Checked(X509_STORE_new(), "X509_STORE_new"));
+  X509_STORE* store = owner.get();
+  LookupLock::AttachTo(store);
+  StoreContents::AttachTo(store);
+  InstallHooks(store);
+  InstallCrlHooks(store);
+  if (remembers_signatures) RememberSignaturesOf(store);
+  const Napi::Value handle = Wrap(env, std::move(owner));
+  Reweigh(env, store);
+  return handle;
 }
 
-// The contents are shared with other handles; this is for the garbage collector's pacing.
-constexpr int64_t kStoreWeight = 16384;
-
-Napi::Value Create(Napi::Env env) {
-  const int index = LockIndex();
-  StorePtr store(Checked(X509_STORE_new(), "X509_STORE_new"));
-  Owner<CRYPTO_RWLOCK, CRYPTO_THREAD_lock_free> lock(
-      Checked(CRYPTO_THREAD_lock_new(), "CRYPTO_THREAD_lock_new"));
-  Check(X509_STORE_set_ex_data(store.get(), index, lock.get()) == 1, "X509_STORE_set_ex_data");
-  std::ignore = lock.release();
-  StoreContents::AttachTo(store.get());
-  InstallHooks(store.get());
-  return Wrap(env, std::move(store), kStoreWeight);
-}
-
-void Add(Napi::Env /*env*/, X509_STORE* store, const CertStack& certs, const CrlStack& crls) {
-  StoreContents::Of(store).Put(StoreContents::kNoSource, certs.get(), crls.get());
+void Add(Napi::Env env, X509_STORE* store, const CertStack& certs, const CrlStack& crls) {
+  StoreContents::Of(store).Add(certs.get(), crls.get());
+  Reweigh(env, store);
 }
 
 Napi::Value SetSource(Napi::Env env, X509_STORE* store, int source, const CertStack& certs,
@@ -45,8 +42,9 @@ Napi::Value SetSource(Napi::Env env, X509_STORE* store, int source, const CertSt
   CertStack still_trusted;
   {
     const LookupLock lock(store, LookupLock::Access::kWrite);
-    still_trusted = StoreContents::Of(store).Put(source, certs.get(), crls.get());
+    still_trusted = StoreContents::Of(store).Replace(source, certs.get(), crls.get());
   }
+  Reweigh(env, store);
   return ToHandles(env, still_trusted.get());
 }
 
@@ -77,13 +75,15 @@ void LoadStore(Napi::Env /*env*/, X509_STORE* store, const std::string& uri) {
   Check(X509_STORE_load_store(store, uri.c_str()) == 1, "X509_STORE_load_store");
 }
 
-}  // namespace
-
-LookupLock::LookupLock(X509_STORE* store, Access access)
-    : lock_(X509_STORE_get_ex_data(store, LockIndex())) {
-  const auto take = access == Access::kRead ? CRYPTO_THREAD_read_lock : CRYPTO_THREAD_write_lock;
-  Check(take(lock_) == 1, "CRYPTO_THREAD_lock");
+Napi::Value Counts(Napi::Env env) {
+  const SignatureCounts counts = CountSignatures();
+  const Napi::Object result = Napi::Object::New(env);
+  result.Set("recalled", counts.recalled);
+  result.Set("remembered", counts.remembered);
+  return result;
 }
+
+}  // namespace
 
 void ExportStore(Napi::Object exports) {
   Export(exports, "storeCreate", Create);
@@ -95,6 +95,7 @@ void ExportStore(Napi::Object exports) {
   Export(exports, "storeCheckPath", CheckPath);
   Export(exports, "storeLoadPath", LoadPath);
   Export(exports, "storeLoadStore", LoadStore);
+  Export(exports, "signatureCounts", Counts);
   exports.Set("defaultCertFile", X509_get_default_cert_file());
   exports.Set("defaultCertDir", X509_get_default_cert_dir());
 }

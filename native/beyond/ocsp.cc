@@ -4,6 +4,7 @@
 #include <string>
 #include <tuple>
 
+#include "beyond/chain_signatures.h"
 #include "exports.h"
 #include "napi/js.h"
 
@@ -67,11 +68,21 @@ void CheckSigner(OCSP_BASICRESP* response, X509* issuer) {
   X509_STORE_set_flags(anchors.get(), X509_V_FLAG_PARTIAL_CHAIN);
   const CertStack signers(Checked(sk_X509_new_null(), "sk_X509_new_null"));
   Check(X509_add_cert(signers.get(), issuer, X509_ADD_FLAG_UP_REF) == 1, "X509_add_cert");
-  if (OCSP_basic_verify(response, signers.get(), anchors.get(), OCSP_NOEXPLICIT) <= 0) {
+  std::optional<Signature> signature;
+  X509* signer = nullptr;
+  if (MayRememberHere() && OCSP_resp_get0_signer(response, &signer, signers.get()) == 1) {
+    RememberRespondersOf(anchors.get());
+    signature.emplace(Signature::Kind::kOcspResponse, Sha256Of(response, i2d_OCSP_BASICRESP),
+                      signer);
+  }
+  const bool is_remembered = signature && signature->IsRemembered();
+  const int flags = OCSP_NOEXPLICIT | (is_remembered ? OCSP_NOSIGS : 0);
+  if (OCSP_basic_verify(response, signers.get(), anchors.get(), flags) <= 0) {
     Refuse("ERR_OCSP_SIGNER",
            "The OCSP response is not signed by the issuer or by a responder that it authorized",
            TakeReasons());
   }
+  if (signature && !is_remembered) signature->Remember();
 }
 
 // The responder picks the digest of the certificate's identifier, so each entry is tried with its

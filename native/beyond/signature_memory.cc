@@ -1,0 +1,120 @@
+#include "beyond/signature_memory.h"
+
+#include <algorithm>
+#include <cstring>
+#include <mutex>
+#include <unordered_set>
+
+namespace openssl_verify {
+namespace {
+
+// Holds at least the `capacity` names that were used last, and at most twice as many.
+class RecentNames {
+ public:
+  explicit RecentNames(size_t capacity) : capacity_(capacity) {}
+
+  bool Has(const Sha256& name) {
+    if (newer_.count(name) != 0) return true;
+    if (older_.count(name) == 0) return false;
+    Add(name);
+    return true;
+  }
+
+  void Add(const Sha256& name) {
+    if (newer_.size() >= capacity_) {
+      older_.swap(newer_);
+      newer_.clear();
+    }
+    newer_.insert(name);
+  }
+
+ private:
+  struct FirstBytes {
+    size_t operator()(const Sha256& name) const noexcept {
+      size_t hash = 0;
+      std::memcpy(&hash, name.data(), sizeof hash);
+      return hash;
+    }
+  };
+
+  size_t capacity_;
+  std::unordered_set<Sha256, FirstBytes> newer_;
+  std::unordered_set<Sha256, FirstBytes> older_;
+};
+
+struct SignatureMemory {
+  RecentNames& PartFor(Signature::Kind kind) {
+    return kind == Signature::Kind::kCertificate ? certificates : evidence;
+  }
+
+  std::mutex mutex;
+  RecentNames certificates{32768};
+  RecentNames evidence{16384};
+  SignatureCounts counts;
+};
+
+// Never destroyed: other threads may still verify while the process exits.
+SignatureMemory& TheMemory() {
+  static auto* const memory = std::make_unique<SignatureMemory>().release();
+  return *memory;
+}
+
+}  // namespace
+
+std::optional<Sha256> Sha256Of(const unsigned char* bytes, int size) noexcept {
+  Sha256 digest{};
+  if (size <= 0 || EVP_Digest(bytes, size, digest.data(), nullptr, EVP_sha256(), nullptr) != 1) {
+    return std::nullopt;
+  }
+  return digest;
+}
+
+Signature::Signature(Kind kind, const std::optional<Sha256>& encoding, const X509* signer) noexcept
+    : kind_(kind) {
+  // A DSA key may take its parameters from the chain, so its encoding does not say what it is.
+  const EVP_PKEY* key = X509_get0_pubkey(signer);
+  if (!encoding || key == nullptr || EVP_PKEY_get_base_id(key) == EVP_PKEY_DSA) return;
+  const auto key_digest = Sha256Of<X509_PUBKEY>(X509_get_X509_PUBKEY(signer), i2d_X509_PUBKEY);
+  if (!key_digest) return;
+  // Every part has a fixed length. FIPS mode, which can be entered later, has fewer algorithms.
+  std::array<unsigned char, 2 + 2 * sizeof(Sha256)> parts{
+      static_cast<unsigned char>(kind),
+      static_cast<unsigned char>(EVP_default_properties_is_fips_enabled(nullptr))};
+  std::copy(key_digest->begin(), key_digest->end(),
+            std::copy(encoding->begin(), encoding->end(), parts.begin() + 2));
+  name_ = Sha256Of(parts.data(), static_cast<int>(parts.size()));
+}
+
+bool Signature::IsRemembered() const noexcept {
+  if (!name_) return false;
+  try {
+    SignatureMemory& memory = TheMemory();
+    const std::lock_guard lock(memory.mutex);
+    if (!memory.PartFor(kind_).Has(*name_)) return false;
+    memory.counts.recalled++;
+    return true;
+  } catch (const std::exception&) {
+    return false;
+  }
+}
+
+void Signature::Remember() const noexcept {
+  if (!name_) return;
+  try {
+    SignatureMemory& memory = TheMemory();
+    const std::lock_guard lock(memory.mutex);
+    memory.PartFor(kind_).Add(*name_);
+    memory.counts.remembered++;
+  } catch (const std::exception&) {
+    // Out of memory, so the signature will be checked again.
+    return;
+  }
+}
+
+SignatureCounts CountSignatures() {
+  SignatureMemory& memory = TheMemory();
+  const std::lock_guard lock(memory.mutex);
+  return memory.counts;
+}
+
+}  // namespace openssl_verify
