@@ -23,6 +23,7 @@ export {
   type ConnectorOptions,
   type ConnectorTarget,
 } from './net/connector.js';
+export { type DefaultContextOptions, setDefaultContext } from './net/default-context.js';
 export { sslOf } from './net/endpoint.js';
 export type { ServerOptions } from './net/server-options.js';
 export { type ClientTlsOptions, type UpgradeOptions, verifyUpgrade } from './net/tls-options.js';

@@ -6,6 +6,7 @@ import https from 'node:https';
 import { isIP, type LookupFunction } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { codedError } from '../base/errors.js';
+import { OUTSIDE_DEFAULT_CONTEXT } from '../net/default-context.js';
 
 /** As much of a WHATWG `Response` as is used. */
 export interface FetchResponse {
@@ -79,7 +80,14 @@ export const fetchFromAddresses: Fetch = (url, { signal, addresses, method, head
   const lookup: LookupFunction = (_hostname, options, callback) => {
     setImmediate(callback, null, options.all ? all : (all[0]?.address ?? ''), all[0]?.family);
   };
-  const options = { signal, method, headers, agent: false, ...(all.length > 0 && { lookup }) };
+  const options = {
+    ...OUTSIDE_DEFAULT_CONTEXT,
+    signal,
+    method,
+    headers,
+    agent: false,
+    ...(all.length > 0 && { lookup }),
+  };
   return new Promise((resolve, reject) => {
     const onResponse = (response: http.IncomingMessage): void => {
       const get = (name: string): string | null => response.headers[name]?.toString() ?? null;

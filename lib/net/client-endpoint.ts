@@ -6,6 +6,7 @@ import { invalidReturn, isUnset } from '../base/arguments.js';
 import { constants } from '../base/constants.js';
 import { isError } from '../base/errors.js';
 import { native } from '../base/native.js';
+import { nodesIdentityCheck } from '../node/identity-check.js';
 import { isFromConnect } from '../node/socket.js';
 import { WriteHold } from '../node/stream-holds.js';
 import { closedError } from '../ssl/connection-state.js';
@@ -18,7 +19,7 @@ import { VerifyError } from '../verify/verify-error.js';
 import { type ConnectOptions, identityCheckOf } from './client-options.js';
 import { emit, Endpoint, runSetup } from './endpoint.js';
 import { DEFAULT_HANDSHAKE_TIMEOUT, handshakeTimeoutError } from './errors.js';
-import { connectedPeerOf, namedPeerOf } from './peer-name.js';
+import { connectedPeerOf, namedPeerOf, nodesPeerOf } from './peer-name.js';
 import { publishVerdict } from './verdict.js';
 
 /** What is left to do when the handshake starts. */
@@ -57,7 +58,7 @@ function describeMismatch(error: VerifyError, host: string | undefined): void {
 export abstract class ClientEndpoint extends Endpoint implements Transport {
   readonly isServer = false;
   readonly completesChain = true;
-  readonly scope = undefined;
+  readonly scope: string | undefined = undefined;
   readonly authorize = undefined;
   readonly authorizeTimeout = 0;
   readonly connection: Connection;
@@ -92,7 +93,7 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
     }
     const check = connection.context.ordinalOf(this.#checkServerIdentity ?? null);
     connection.sessionKey = JSON.stringify([peerName, hello.host, check]);
-    connection.useRenewedIdentity();
+    this.lendContext();
     this.#overlay?.lendVersions(connection.handle, connection.context.node.versionBounds);
     this.#overlay?.lendOptions(connection.handle);
     this.#overlay?.lendIdentity(connection.handle);
@@ -148,15 +149,25 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
     const { connection } = this;
     const { setup, checkHost = true, host, servername } = options;
     this.readOverlay(options);
-    this.#peerName = namedPeerOf(options) ?? (options.socket ? undefined : 'localhost');
+    const isNodesCheck = connection.context.hostCheck === 'node';
+    this.#peerName = isNodesCheck
+      ? nodesPeerOf(options)
+      : (namedPeerOf(options) ?? (options.socket ? undefined : 'localhost'));
     this.#timeout = options.handshakeTimeout ?? this.#timeout;
     connection.servername = this.servernameFor(options);
     if (setup) runSetup(() => connection.enter(() => setup(connection.ssl)));
-    const needsHost = checkHost && !this.#keepsOwnPeerNames();
+    const checksName = checkHost && !this.#keepsOwnPeerNames();
+    const needsHost = checksName && !isNodesCheck;
     this.#checkServerIdentity =
       identityCheckOf(options) ?? (checkHost ? undefined : options.checkServerIdentity);
+    if (checksName && isNodesCheck) this.#checkServerIdentity ??= nodesIdentityCheck();
     if (needsHost && this.#peerName !== undefined) connection.ssl.setHost(this.#peerName);
     this.#hello = { host, servername, needsHost: needsHost && !this.#peerName };
+  }
+
+  /** Puts on the SSL what the `SSL_CTX` that it was made from lacks of the context. */
+  protected lendContext(): void {
+    this.connection.useRenewedIdentity();
   }
 
   /** The name for the hello. An agent always sets `servername`, to the host if nobody chose one. */

@@ -62,6 +62,11 @@ export function withoutDefaultCheck<T extends Pick<tls.ConnectionOptions, 'check
     : options;
 }
 
+/** `tls.connect` fills in Node's ciphers too. */
+export function withoutDefaultCiphers<T extends tls.SecureContextOptions>(options: T): T {
+  return options.ciphers === tls.DEFAULT_CIPHERS ? { ...options, ciphers: undefined } : options;
+}
+
 /** Gives the options without those that are unset. */
 export function checkClientOptions<T extends ClientOptions>(options: T): T {
   const given = checkOptions('options', options) as T & ConnectOptions & Record<string, unknown>;

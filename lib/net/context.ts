@@ -39,6 +39,7 @@ import {
   type PfxIdentity,
 } from '../ssl/identity.js';
 import { checkMode, revise, type Settings, type StatusCallback } from '../ssl/settings.js';
+import { checkHostCheck } from './peer-name.js';
 import { type ClientTlsOptions, guardMarker, tlsOptionsOf } from './tls-options.js';
 
 declare module '../base/forward.js' {
@@ -55,6 +56,11 @@ export interface SslContextOptions extends Omit<tls.SecureContextOptions, 'ca' |
   crl?: Crls;
   /** A store to share, in place of `ca` and `crl`. Unset, the context has its own. */
   store?: X509Store;
+  /**
+   * Who checks a server's name. Under `'node'`, `tls.checkServerIdentity` does, after the handshake
+   * and in every mode, and a connection's own `checkServerIdentity` replaces it. Unset, `'openssl'`.
+   */
+  hostCheck?: 'openssl' | 'node';
 }
 
 /** Where trusted certificates are. At least one must be given. */
@@ -116,7 +122,10 @@ export class SslContext {
    * `requestCert`; as `X509Store.addCerts` does for `ca` and `crl`; and Node's errors for the rest.
    */
   constructor(options: SslContextOptions = {}) {
-    const { ca, crl, store, allowPartialTrustChain, ...rest } = checkOptions('options', options);
+    const { ca, crl, store, allowPartialTrustChain, hostCheck, ...rest } = checkOptions(
+      'options',
+      options,
+    );
     for (const [name, remedy] of Object.entries(MISPLACED_OPTIONS)) {
       if ((rest as Record<string, unknown>)[name] === undefined) continue;
       throw unusableOption(name, `has no effect on an SslContext; use ${remedy}`);
@@ -126,6 +135,7 @@ export class SslContext {
       throw unusableOption('store', 'excludes ca and crl; add them to the store');
     }
     const state = new ContextState(this, rest, store ?? new X509Store());
+    state.hostCheck = checkHostCheck(hostCheck);
     if (ca !== undefined) state.trust.add(fromCerts(ca, 'ca'));
     if (crl !== undefined) {
       state.trust.add(fromCrls(readCrlHandles(crl, 'crl')));

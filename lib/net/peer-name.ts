@@ -11,6 +11,11 @@ const LOOPBACK = new BlockList();
 LOOPBACK.addSubnet('127.0.0.0', 8);
 LOOPBACK.addAddress('::1', 'ipv6');
 
+export function checkHostCheck(value: unknown = 'openssl'): 'openssl' | 'node' {
+  if (value === 'openssl' || value === 'node') return value;
+  throw invalidValue('hostCheck', 'openssl or node', value);
+}
+
 /** In the form that certificates use. */
 function toPeerName(given: string): string {
   const name = checkText('host', given);
@@ -30,6 +35,12 @@ export function namedPeerOf({
 }: tls.ConnectionOptions): string | undefined {
   const name = [servername, host, hostOf(socket)].find(Boolean);
   return name === undefined ? undefined : toPeerName(name);
+}
+
+/** The name that `tls.connect` would check, as it is spelled, except that an address is an address. */
+export function nodesPeerOf({ servername, host, socket }: tls.ConnectionOptions): string {
+  const name = checkText('host', [servername, host, hostOf(socket)].find(Boolean) ?? 'localhost');
+  return addressOf(domainToASCII(name) || name) ?? name;
 }
 
 /** Node would check a socket that has no name against "localhost", wherever it leads. */

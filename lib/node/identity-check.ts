@@ -11,3 +11,6 @@ const nodesOwn = NODES_SOURCE.test(String(tls.checkServerIdentity))
   : undefined;
 
 export const isNodesIdentityCheck = (check: IdentityCheck): boolean => check === nodesOwn;
+
+/** Whatever `tls.checkServerIdentity` is now. */
+export const nodesIdentityCheck = (): IdentityCheck => tls.checkServerIdentity;

@@ -50,7 +50,7 @@ interface HookedSocket extends tls.TLSSocket {
 }
 
 /** Node puts a stream that has no handle into a wrapper. */
-type Transport = (Duplex & Adoptable & { stream?: Duplex & Adoptable }) | null;
+export type Transport = (Duplex & Adoptable & { stream?: Duplex & Adoptable }) | null;
 
 function adopterOf(socket: HookedSocket, under: Transport): Adopter | undefined {
   const options = socket._tlsOptions;
@@ -88,6 +88,16 @@ export function hookSockets(): void {
 /** By any copy of this package. */
 export function isAdopted(socket: tls.TLSSocket): boolean {
   return ADOPTED in socket;
+}
+
+/** Whether one of our contexts, or a marked stream under it, has a claim on a new socket. */
+export function hasAdopter(socket: tls.TLSSocket, under: Transport): boolean {
+  return isAdopted(socket) || adopterOf(socket as HookedSocket, under) !== undefined;
+}
+
+/** For a socket that has not had its first SSL yet. */
+export function assignAdopter(socket: tls.TLSSocket, adopter: Adopter): void {
+  (socket as HookedSocket)[ADOPTED] = adopter;
 }
 
 /** `find` is asked about each socket that nothing else adopts. */

@@ -129,13 +129,24 @@ export function checkClientOptionsOf(
   };
 }
 
-/** Fails a socket before it can begin its handshake. */
-export function refuseNewSocket({ socket, makeSsl }: NewSocket, error: Error): object {
+/** The constructor, or `tls.connect`, may have thrown after the socket got its SSL. */
+export function hasBeenOpened(socket: tls.TLSSocket): boolean {
+  return isFromConnect(socket)
+    ? connectOptionsOf(socket) !== undefined
+    : '_readableState' in socket;
+}
+
+/** Fails a socket before it can begin its handshake. A function is called once it has its options. */
+export function refuseNewSocket(
+  { socket, makeSsl }: NewSocket,
+  error: Error | (() => Error),
+): object {
   (socket as Socket)._start = () => undefined;
   const handle = makeSsl();
   process.nextTick(() => {
     // The constructor may have thrown, and left something that is no stream.
-    if (handleOf(socket) === handle) socket.destroy(error);
+    if (handleOf(socket) !== handle || !hasBeenOpened(socket)) return;
+    socket.destroy(typeof error === 'function' ? error() : error);
   });
   return handle;
 }

@@ -52,6 +52,8 @@ export class ContextState implements ContextListener {
   /** Holds the key and certificate: `node`, until they are renewed. */
   identity: NodeContext;
   storeChanges = 0;
+  /** Whose rules match a server's name. */
+  hostCheck: 'openssl' | 'node' = 'openssl';
   /** Each `watchFiles` enters a function here that tells how its files are doing. */
   readonly watchers = new Set<() => SourceStatus[]>();
   latestBinding: SessionBinding | undefined;
