@@ -159,16 +159,14 @@ void Verifier::Inherit(X509_STORE_CTX* ctx, const Verifier& model) {
 bool Verifier::IsOnPath(X509_STORE_CTX* ctx, ConstSince4<X509>* cert,
                         const X509* issuer) const noexcept {
   // A CRL's signer has a chain of its own.
-  if (X509_STORE_CTX_get0_parent_ctx(ctx) != nullptr) return true;
-  for (int depth = 0; depth < sk_X509_num(path_.get()); depth++) {
-    if (X509_cmp(cert, sk_X509_value(path_.get(), depth)) != 0) continue;
-    if (depth + 1 < sk_X509_num(path_.get())) {
+  if (path_ == nullptr || X509_STORE_CTX_get0_parent_ctx(ctx) != nullptr) return true;
+  for (int depth = 0; depth + 1 < sk_X509_num(path_.get()); depth++) {
+    if (X509_cmp(cert, sk_X509_value(path_.get(), depth)) == 0) {
       return X509_cmp(issuer, sk_X509_value(path_.get(), depth + 1)) == 0;
     }
-    // OpenSSL looks a self-signed certificate up as its own issuer, and must not find a namesake.
-    return X509_self_signed(cert, 0) != 1 || X509_cmp(issuer, cert) == 0;
   }
-  return true;
+  // OpenSSL looks a self-signed certificate up as its own issuer, and must not find a namesake.
+  return X509_self_signed(cert, 0) != 1 || X509_cmp(issuer, cert) == 0;
 }
 
 bool Verifier::Verify(X509_STORE_CTX* ctx) noexcept {

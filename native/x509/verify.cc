@@ -3,6 +3,7 @@
 
 #include "exports.h"
 #include "x509/certificate.h"
+#include "x509/certificate_cache.h"
 #include "x509/hooks.h"
 #include "x509/lookup_lock.h"
 #include "x509/param.h"
@@ -53,7 +54,8 @@ class Job {
   void Listen(Napi::Value listener, int hooks) { verifier_->Listen(listener, hooks); }
 
   void Run() {
-    leaf_ = ParseCertificate({leaf_der_.data(), static_cast<int>(leaf_der_.size())}, with_trust_);
+    const Bytes der{leaf_der_.data(), static_cast<int>(leaf_der_.size())};
+    leaf_ = with_trust_ ? ParseCertificate(der, true) : ParseCertificateOnce(der);
     X509_STORE_CTX_set_cert(ctx_.get(), leaf_.get());
     ok_ = VerifyCert(ctx_.get()) > 0;
     Finish();

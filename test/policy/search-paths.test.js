@@ -572,3 +572,12 @@ describe('bounds its work', () => {
     expect(thrownBy(() => searchPaths({ paths: 2 })).code).toBe('ERR_INVALID_ARG_VALUE');
   });
 });
+
+test('finds each of several trusted self-signed certificates with one name', () => {
+  const twins = [1, 2, 3].map(() => new Certificate('localhost', { keyIds: false }));
+  const store = new X509Store().addCerts(twins.slice(0, 2).map(({ pem }) => pem));
+  const codes = twins.map(
+    ({ pem }) => store.verify(pem, { certVerifyCallback: searchPaths() }).errorCode,
+  );
+  expect(codes).toEqual(['OK', 'OK', 'DEPTH_ZERO_SELF_SIGNED_CERT']);
+});

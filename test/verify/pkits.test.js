@@ -1,15 +1,17 @@
 // NIST's Public Key Interoperability Test Suite, which is kept outside the repository.
 import { existsSync, readFileSync } from 'node:fs';
 import path from 'node:path';
-import { readCrlsAsync, searchPaths, X509Store } from 'openssl-verify';
+import { searchPaths, X509Store } from 'openssl-verify';
 import { expect, test } from 'vitest';
 import { missing, projectRoot } from '../support/system.js';
-import { ANY_POLICY, stepsOf, verdict, withFlags } from './support.js';
+import { ANY_POLICY, expectSameSteps, verdict, withFlags } from './support.js';
 
 const suite = path.join(projectRoot, '..', 'shared', 'pkits');
 const read = (...names) => readFileSync(path.join(suite, ...names));
 const readCases = () => JSON.parse(read('cases.json'));
 const pkitsTest = test.skipIf(missing(existsSync(suite)));
+
+const trustAnchor = (store) => store.addCerts(read('certs', 'TrustAnchorRootCertificate.crt'));
 
 function prepare(each) {
   const param = withFlags(
@@ -19,7 +21,7 @@ function prepare(each) {
     ...(each.inhibitAny ? ['INHIBIT_ANY'] : []),
   );
   return {
-    store: new X509Store().loadFile(path.join(suite, 'certs', 'TrustAnchorRootCertificate.crt')),
+    store: trustAnchor(new X509Store()),
     leaf: read('certs', each.leaf),
     options: {
       untrusted: each.intermediates.map((name) => read('certs', name)),
@@ -28,6 +30,14 @@ function prepare(each) {
     },
   };
 }
+
+// First, while the memory is cold.
+pkitsTest('the memory of signatures changes no step of PKITS', () => {
+  for (const each of readCases()) {
+    const { leaf, options } = prepare(each);
+    expectSameSteps(trustAnchor, leaf, options, `${each.id} ${each.name}`);
+  }
+});
 
 pkitsTest('all 249 PKITS cases give the verdict and first error of openssl verify', () => {
   const cases = readCases();
@@ -42,21 +52,6 @@ pkitsTest('all 249 PKITS cases give the verdict and first error of openssl verif
     const { ok } = store.verify(leaf, { ...options, callback });
     const found = { valid: ok, error: 0, depth: null, ...first };
     expect.soft(found, `${each.id} ${each.name}`).toEqual(each.openssl);
-  }
-});
-
-pkitsTest('remembered CRL signatures change no step of PKITS', async () => {
-  // Each CRL is read once, so what one case remembers is there for the next.
-  const prepared = new Map();
-  for (const each of readCases()) {
-    const { store, leaf, options } = prepare(each);
-    for (const name of each.crls) {
-      if (!prepared.has(name)) prepared.set(name, await readCrlsAsync(read('crls', name)));
-    }
-    const crls = each.crls.map((name) => prepared.get(name));
-    expect
-      .soft(stepsOf(store, leaf, { ...options, crls }), `${each.id} ${each.name}`)
-      .toEqual(stepsOf(store, leaf, options));
   }
 });
 

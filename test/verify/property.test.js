@@ -1,9 +1,9 @@
 // Random chains and parameters, judged by us and by the openssl program.
-import { distinguishedName, readCrlsAsync, X509Store } from 'openssl-verify';
+import { distinguishedName, X509Store } from 'openssl-verify';
 import { expect, test } from 'vitest';
 import { directory, missingProgram, openssl } from '../support/system.js';
 import { randomCase, ROUNDS, SEED } from './random-chains.js';
-import { flags, stepsOf } from './support.js';
+import { expectSameSteps, flags } from './support.js';
 
 function ours({ files: { trusted, untrusted, crls, leaf }, param }) {
   const store = new X509Store().addCerts(trusted).addCrls(crls);
@@ -38,14 +38,11 @@ test.skipIf(missingProgram('openssl'))(
   },
 );
 
-test('remembered CRL signatures change no step of a random verification', async () => {
+test('the memory of signatures changes no step of a random verification', () => {
   for (let seed = SEED; seed < SEED + ROUNDS; seed++) {
     const { files, param } = randomCase(seed);
-    param.setFlags(flags('CRL_CHECK'));
-    const [plain, prepared] = [files.crls, await readCrlsAsync(files.crls)].map((crls) => {
-      const store = new X509Store().addCerts(files.trusted).addCrls(crls);
-      return stepsOf(store, files.leaf, { untrusted: files.untrusted, param });
-    });
-    expect.soft(prepared, `seed ${seed}`).toEqual(plain);
+    if (seed % 2 === 0) param.setFlags(flags('CRL_CHECK'));
+    const fill = (store) => store.addCerts(files.trusted).addCrls(files.crls);
+    expectSameSteps(fill, files.leaf, { untrusted: files.untrusted, param }, `seed ${seed}`);
   }
 });

@@ -1,5 +1,6 @@
 // Verdicts in a form that reads well in assertions, and the rarer extensions.
 import { constants, VerifyParam, X509Store } from 'openssl-verify';
+import { expect } from 'vitest';
 import * as der from '../../pki/der.js';
 import { extension } from '../../pki/index.js';
 
@@ -34,11 +35,27 @@ export const stepsOf = (store, leaf, options) =>
   [false, true].map((waives) => {
     const calls = [];
     const callback = (ok, ctx) => {
-      calls.push([ok, ctx.error, ctx.errorDepth, ctx.isCrlPath, ctx.currentCrl?.fingerprint256]);
+      const objects = [ctx.currentCert, ctx.currentIssuer, ctx.currentCrl];
+      const fingerprints = objects.map((each) => each?.fingerprint256);
+      calls.push([ok, ctx.error, ctx.errorDepth, ctx.isCrlPath, ...fingerprints]);
       return ok || waives;
     };
     return { calls, ...verdict(store.verify(leaf, { ...options, callback })) };
   });
+
+/**
+ * Expects the same steps with the memory of signatures off, cold and warm. `fill` gives a new store
+ * its contents. Returns those steps.
+ */
+export function expectSameSteps(fill, leaf, options, message) {
+  const [off, on] = [false, true].map((rememberSignatures) =>
+    fill(new X509Store({ rememberSignatures })),
+  );
+  const expected = stepsOf(off, leaf, options);
+  expect.soft(stepsOf(on, leaf, options), `${message}, cold`).toEqual(expected);
+  expect.soft(stepsOf(on, leaf, options), `${message}, warm`).toEqual(expected);
+  return expected;
+}
 
 /** A certificate followed by the uses that it is trusted and rejected for, as DER. */
 export function withTrustSettings(cert, { trust, reject }) {
