@@ -1,52 +1,27 @@
 // One download from an address that a stranger chose.
-import type { LookupAddress } from 'node:dns';
-import { lookup as systemLookup } from 'node:dns/promises';
-import http from 'node:http';
-import https from 'node:https';
-import { isIP, type LookupFunction } from 'node:net';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { isIP } from 'node:net';
 import { codedError } from '../base/errors.js';
-import { OUTSIDE_DEFAULT_CONTEXT } from '../net/default-context.js';
-
-/** As much of a WHATWG `Response` as is used. */
-export interface FetchResponse {
-  /** 200, a redirect, or 304 to a conditional request; anything else is a failure. */
-  readonly status: number;
-  /** Asked for `location`, `etag` and `last-modified`. */
-  readonly headers: { get(name: string): string | null };
-  /** Null for an empty body. */
-  readonly body: AsyncIterable<Uint8Array> | null;
-}
-
-/** As much of a WHATWG `RequestInit` as is used, and the addresses to connect to. */
-export interface FetchInit {
-  /** Aborts at the timeout, and once the response is no longer needed. */
-  signal: AbortSignal;
-  /** Redirects must be returned, so that their addresses can be judged. */
-  redirect: 'manual';
-  /** Those of the host that passed `allowAddress`. Empty under `allowAddress: true`. */
-  addresses: readonly string[];
-  /** `POST` for an OCSP request. */
-  method: 'GET' | 'POST';
-  /** With names in lower case. */
-  headers: Record<string, string>;
-  /** The OCSP request. Unset for a `GET`. */
-  body?: Uint8Array<ArrayBuffer>;
-}
-
-/** Makes one request. The global `fetch` fits. */
-export type Fetch = (url: string, init: FetchInit) => Promise<FetchResponse>;
-
-/** Gives all the IP addresses of a host. */
-export type Lookup = (hostname: string) => Promise<readonly string[]>;
+import type { X509Store } from '../core.js';
+import { readBody } from './body.js';
+import type { Fetch, FetchInit, FetchResponse, Lookup } from './options.js';
+import { hostOf, proxyFor } from './proxy.js';
+import { HOUR, SECOND, type Urgency } from './timing.js';
+import { request as requestOverSockets } from './transport.js';
 
 export interface DownloadRequest {
   readonly headers?: Record<string, string>;
   readonly body?: Uint8Array;
+  /** Added to the address as a last segment of its path. */
+  readonly segment?: string;
   /** From an earlier reply, whose contents the caller still has. */
   readonly conditions?: Record<string, string> | undefined;
   /** Lowers the limit of the rules. */
   readonly maxBytes?: number;
+  /** Takes the place of the rules' guard. */
+  readonly allowAddress?: DownloadRules['allowAddress'] | undefined;
+  /** Trusted for `https:`, beside Node's roots. */
+  readonly trust?: X509Store | undefined;
+  readonly urgency?: Urgency;
 }
 
 export interface Reply {
@@ -58,47 +33,19 @@ export interface Reply {
 }
 
 export interface DownloadRules {
-  readonly fetch: Fetch;
+  readonly fetch: Fetch | undefined;
   readonly lookup: Lookup;
   readonly allowAddress: true | ((address: string) => boolean);
-  readonly timeout: number;
   readonly maxBytes: number;
   readonly maxRedirects: number;
 }
 
 const REDIRECTS = [301, 302, 303, 307, 308];
 const USER_AGENT = `openssl-verify Node.js/${process.versions.node}`;
-const CHUNKS_IN_BLOCK = 64;
-const BYTES_IN_TURN = 1024 * 1024;
 
-export const lookUpAll: Lookup = async (hostname) =>
-  (await systemLookup(hostname, { all: true })).map(({ address }) => address);
-
-/** Connects to the addresses that were judged, since a second lookup could give others. */
-export const fetchFromAddresses: Fetch = (url, { signal, addresses, method, headers, body }) => {
-  const all = addresses.map((address): LookupAddress => ({ address, family: isIP(address) }));
-  const lookup: LookupFunction = (_hostname, options, callback) => {
-    setImmediate(callback, null, options.all ? all : (all[0]?.address ?? ''), all[0]?.family);
-  };
-  const options = {
-    ...OUTSIDE_DEFAULT_CONTEXT,
-    signal,
-    method,
-    headers,
-    agent: false,
-    ...(all.length > 0 && { lookup }),
-  };
-  return new Promise((resolve, reject) => {
-    const onResponse = (response: http.IncomingMessage): void => {
-      const get = (name: string): string | null => response.headers[name]?.toString() ?? null;
-      resolve({ status: response.statusCode ?? 0, headers: { get }, body: response });
-    };
-    (url.startsWith('https:') ? https : http)
-      .request(url, options, onResponse)
-      .on('socket', (socket) => socket.unref())
-      .on('error', reject)
-      .end(body);
-  });
+export const lookUpAll: Lookup = async (hostname) => {
+  const { lookup } = process.getBuiltinModule('node:dns/promises');
+  return (await lookup(hostname, { all: true })).map(({ address }) => address);
 };
 
 export const isHttpUri = (uri: string): boolean => /^https?:\/\//i.test(uri);
@@ -109,13 +56,23 @@ function checkUrl(uri: string, base?: URL): URL {
   throw codedError('ERR_FETCH_URL', 'only http: and https: URLs without credentials are fetched');
 }
 
-async function allowedAddresses(url: URL, rules: DownloadRules): Promise<readonly string[]> {
-  const { allowAddress, lookup } = rules;
-  // Another fetch may go through a proxy, to a name that does not resolve here.
-  if (allowAddress === true && rules.fetch !== fetchFromAddresses) return [];
-  const host = url.hostname.replace(/^\[(.*)\]$/, '$1');
-  const addresses = isIP(host) === 0 ? await lookup(host) : [host];
-  if (addresses.length === 0) throw codedError('ENOTFOUND', `${host} has no address`);
+async function allowedAddresses(
+  url: URL,
+  { allowAddress, lookup, fetch }: DownloadRules,
+  isProxied: boolean,
+): Promise<readonly string[]> {
+  // Another fetch may go through a proxy too.
+  if (allowAddress === true && (isProxied || fetch)) return [];
+  const host = hostOf(url);
+  let addresses: readonly string[];
+  try {
+    addresses = isIP(host) === 0 ? await lookup(host) : [host];
+    if (addresses.length === 0) throw codedError('ENOTFOUND', `${host} has no address`);
+  } catch (error) {
+    // Many networks with a proxy resolve no outside name, so only the proxy can judge this one.
+    if (isProxied) return [];
+    throw error;
+  }
   const isAllowed = (address: string): boolean =>
     isIP(address) !== 0 && (allowAddress === true || (allowAddress(address) as unknown) === true);
   const refused = addresses.find((address) => !isAllowed(address));
@@ -123,49 +80,18 @@ async function allowedAddresses(url: URL, rules: DownloadRules): Promise<readonl
   throw codedError('ERR_FETCH_ADDRESS', `the address ${refused} is not allowed`);
 }
 
-async function readBody(
-  { body }: FetchResponse,
-  limit: number,
-  signal: AbortSignal,
-): Promise<Buffer> {
-  // Gathered into blocks, since a list of tiny chunks would weigh a hundred times their size.
-  const blocks: Uint8Array[] = [];
-  let chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of body ?? []) {
-    signal.throwIfAborted();
-    size += chunk.length;
-    if (size > limit) throw codedError('ERR_FETCH_SIZE', `it exceeds ${limit} bytes`);
-    if (chunks.push(chunk) < CHUNKS_IN_BLOCK) continue;
-    blocks.push(Buffer.concat(chunks));
-    chunks = [];
-  }
-  return join([...blocks, ...chunks], size);
-}
+/** The server's clock, which its other dates are to be compared with. */
+const dateOf = ({ headers }: FetchResponse): number =>
+  Date.parse(headers.get('date') ?? '') || Date.now();
 
-/** `Buffer.concat`, without stalling the event loop. */
-async function join(parts: readonly Uint8Array[], size: number): Promise<Buffer> {
-  const bytes = Buffer.allocUnsafeSlow(size);
-  let copied = 0;
-  let copiedAtLastTurn = 0;
-  for (const part of parts) {
-    for (let start = 0; start < part.length; start += BYTES_IN_TURN) {
-      const slice = part.subarray(start, start + BYTES_IN_TURN);
-      bytes.set(slice, copied);
-      copied += slice.length;
-      if (copied - copiedAtLastTurn < BYTES_IN_TURN) continue;
-      copiedAtLastTurn = copied;
-      await nextTurn();
-    }
-  }
-  return bytes;
-}
-
-function conditionsOf({ headers }: FetchResponse): Reply['conditions'] {
-  const etag = headers.get('etag');
-  const modified = headers.get('last-modified') ?? '';
+function conditionsOf(response: FetchResponse): Reply['conditions'] {
+  const etag = response.headers.get('etag');
+  const modified = response.headers.get('last-modified') ?? '';
+  const age = dateOf(response) - Date.parse(modified);
+  // A rewrite in the same second would keep the date, and an ETag that is made from it.
+  if (Math.abs(age) < SECOND) return undefined;
   // A date in the future would hide every update until then.
-  const isPast = Date.parse(modified) <= Date.now();
+  const isPast = age > 0;
   if (!etag && !isPast) return undefined;
   return {
     ...(etag && { 'if-none-match': etag }),
@@ -173,25 +99,41 @@ function conditionsOf({ headers }: FetchResponse): Reply['conditions'] {
   };
 }
 
-async function follow(
+/** Its `pause` is what Retry-After asks for, up to an hour, since anyone on the way can send it. */
+function statusError(response: FetchResponse): Error {
+  const { status, headers } = response;
+  const after = headers.get('retry-after')?.trim() ?? '';
+  const asked = /^\d+$/.test(after) ? Number(after) * SECOND : Date.parse(after) - dateOf(response);
+  const error = codedError('ERR_FETCH_STATUS', `the status is ${status}`);
+  return Object.assign(error, { status }, asked > 0 && { pause: Math.min(asked, HOUR) });
+}
+
+/** Neither a lookup nor an injected fetch has to heed `signal`, so the caller races the result. */
+export async function download(
   uri: string,
   rules: DownloadRules,
   request: DownloadRequest,
   signal: AbortSignal,
 ): Promise<Reply> {
   const { fetch, maxRedirects } = rules;
-  const { body, conditions, maxBytes = Infinity } = request;
+  const { body, segment, conditions, trust, maxBytes = Infinity } = request;
+  const headers = { 'user-agent': USER_AGENT, 'accept-encoding': 'gzip' };
   const message = {
-    headers: { 'user-agent': USER_AGENT, ...request.headers, ...conditions },
+    headers: { ...headers, ...request.headers, ...conditions },
     ...(body
       ? { method: 'POST' as const, body: new Uint8Array(body) }
       : { method: 'GET' as const }),
   };
   let url = checkUrl(uri);
+  if (segment) url.pathname = `${url.pathname.replace(/\/$/, '')}/${encodeURIComponent(segment)}`;
   for (let redirects = 0; redirects <= maxRedirects; redirects++) {
-    const addresses = await allowedAddresses(url, rules);
+    const proxy = fetch ? null : proxyFor(url);
+    const addresses = await allowedAddresses(url, rules, proxy !== null);
     signal.throwIfAborted();
-    const response = await fetch(url.href, { ...message, signal, redirect: 'manual', addresses });
+    const init: FetchInit = { ...message, signal, redirect: 'manual', addresses };
+    const response = await (fetch
+      ? fetch(url.href, init)
+      : requestOverSockets(url, init, { proxy, trust }));
     const { status } = response;
     if (status === 304 && conditions) return { isUnchanged: true, body: Buffer.of(), conditions };
     if (status === 200) {
@@ -199,31 +141,8 @@ async function follow(
       return { isUnchanged: false, body: bytes, conditions: conditionsOf(response) };
     }
     const location = REDIRECTS.includes(status) ? response.headers.get('location') : null;
-    if (location === null) {
-      throw Object.assign(codedError('ERR_FETCH_STATUS', `the status is ${status}`), { status });
-    }
+    if (location === null) throw statusError(response);
     url = checkUrl(location, url);
   }
   throw codedError('ERR_FETCH_REDIRECTS', `it redirects more than ${maxRedirects} times`);
-}
-
-export async function download(
-  uri: string,
-  rules: DownloadRules,
-  request: DownloadRequest,
-): Promise<Reply> {
-  const controller = new AbortController();
-  let timer: NodeJS.Timeout | undefined;
-  // A race, because neither a lookup nor an injected fetch has to heed the signal.
-  const deadline = new Promise<never>((_resolve, reject) => {
-    const error = codedError('ERR_FETCH_TIMEOUT', `it took more than ${rules.timeout} ms`);
-    timer = setTimeout(reject, rules.timeout, error).unref();
-  });
-  try {
-    return await Promise.race([follow(uri, rules, request, controller.signal), deadline]);
-  } finally {
-    clearTimeout(timer);
-    // Closes the responses that were not read to the end.
-    controller.abort();
-  }
 }

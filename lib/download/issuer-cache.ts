@@ -5,7 +5,7 @@ import { LruMap } from '../base/lru-map.js';
 import { readCertificates } from '../core.js';
 import { type Downloader, KIB } from './downloader.js';
 import type { FetchError } from './reporter.js';
-import { Backoff, HOUR } from './timing.js';
+import { Backoff, HOUR, monotonic, WAITING } from './timing.js';
 
 interface Outcome {
   readonly certs: readonly X509Certificate[];
@@ -29,9 +29,9 @@ export class IssuerCache {
   /** Never rejects. */
   async get(uri: string): Promise<Outcome> {
     const cached = this.#cache.get(uri);
-    if (cached && Date.now() < cached.expiry) return cached;
+    if (cached && monotonic() < cached.expiry) return cached;
     const backoff = this.#backoffs.get(uri) ?? new Backoff();
-    if (!backoff.allows(true)) return { certs: cached?.certs ?? [], error: backoff.error };
+    if (!backoff.allows(WAITING)) return { certs: cached?.certs ?? [], error: backoff.error };
     const loading =
       this.#underWay.get(uri) ?? this.#load(uri, backoff).finally(() => this.#underWay.delete(uri));
     this.#underWay.set(uri, loading);
@@ -51,7 +51,7 @@ export class IssuerCache {
         throw codedError('ERR_FETCH_SIZE', 'it exceeds cacheBytes');
       }
       certs = readCertificates(body);
-      this.#cache.set(uri, { certs, expiry: Date.now() + HOUR }, weight);
+      this.#cache.set(uri, { certs, expiry: monotonic() + HOUR }, weight);
     });
     if (error) {
       backoff.fail(error);

@@ -1,49 +1,76 @@
 import { limitError } from './reporter.js';
 
 const MAX_WAITING = 4096;
-const MAX_TIMER = 2 ** 31 - 1;
+/** If no download ends for so long, those under way are taken to hang. */
+const STALL_MILLISECONDS = 250;
+/** Turns beyond the limit, for other hosts than those that hang. */
+const SPARE_TURNS = 8;
 
-/** Lets a number of downloads run at once, and the others in the order they came. */
+interface Lane {
+  running: number;
+  readonly waiting: Set<() => void>;
+}
+
+/** Lets a number of downloads run at once, and shares the turns among the hosts. */
 export class DownloadQueue {
   readonly #size: number;
-  readonly #stallTimeout: number;
-  readonly #waiting: { resolve: () => void; reject: (error: Error) => void }[] = [];
+  readonly #lanes = new Map<string, Lane>();
   #running = 0;
+  #waiting = 0;
   #stallTimer: NodeJS.Timeout | undefined;
 
-  /** Every download ends within `timeout`, so only a lookup that hangs can stall the queue. */
-  constructor(size: number, timeout: number) {
+  constructor(size: number) {
     this.#size = size;
-    this.#stallTimeout = Math.min(2 * timeout, MAX_TIMER);
   }
 
-  /** Resolves when it is the caller's turn, which it must end with `leave`. */
-  async enter(): Promise<void> {
-    if (this.#running < this.#size) {
-      this.#running++;
-      return;
-    }
-    if (this.#waiting.length >= MAX_WAITING) {
+  /** Resolves when it is the caller's turn, with the function that ends it. */
+  async enter(host: string, signal: AbortSignal): Promise<() => void> {
+    if (this.#waiting >= MAX_WAITING && this.#lanes.has(host)) {
       throw limitError(`${MAX_WAITING} downloads are waiting their turn`);
     }
+    const lane = this.#lanes.get(host) ?? { running: 0, waiting: new Set() };
+    this.#lanes.set(host, lane);
+    const closeIfEmpty = (): void => {
+      if (lane.running + lane.waiting.size === 0) this.#lanes.delete(host);
+    };
     await new Promise<void>((resolve, reject) => {
-      if (this.#waiting.push({ resolve, reject }) === 1) this.#watchForStall();
+      lane.waiting.add(resolve);
+      this.#waiting++;
+      signal.addEventListener('abort', () => {
+        if (!lane.waiting.delete(resolve)) return;
+        this.#waiting--;
+        closeIfEmpty();
+        reject(limitError('its turn did not come'));
+      });
+      this.#admit(false);
     });
+    return () => {
+      lane.running--;
+      closeIfEmpty();
+      clearTimeout(this.#stallTimer);
+      this.#stallTimer = undefined;
+      this.#admit(this.#running-- > this.#size);
+    };
   }
 
-  leave(): void {
-    const next = this.#waiting.shift();
-    if (next) next.resolve();
-    else this.#running--;
-    this.#watchForStall();
-  }
-
-  #watchForStall(): void {
-    clearTimeout(this.#stallTimer);
-    if (this.#waiting.length === 0) return;
-    this.#stallTimer = setTimeout(() => {
-      const error = limitError(`${this.#size} downloads or lookups do not end`);
-      for (const { reject } of this.#waiting.splice(0)) reject(error);
-    }, this.#stallTimeout).unref();
+  /** The next turn goes to the host that has the fewest. A spare one, to a host that has none. */
+  #admit(hasSpare: boolean): void {
+    while (this.#waiting > 0 && this.#running < this.#size + (hasSpare ? SPARE_TURNS : 0)) {
+      const lane = [...this.#lanes.values()]
+        .filter(({ waiting }) => waiting.size > 0)
+        .reduce((one, other) => (other.running < one.running ? other : one));
+      const [next] = lane.waiting;
+      if (next === undefined || (this.#running >= this.#size && lane.running > 0)) break;
+      lane.waiting.delete(next);
+      lane.running++;
+      this.#waiting--;
+      this.#running++;
+      next();
+    }
+    if (this.#waiting === 0) return;
+    this.#stallTimer ??= setTimeout(() => {
+      this.#stallTimer = undefined;
+      this.#admit(true);
+    }, STALL_MILLISECONDS).unref();
   }
 }

@@ -10,6 +10,27 @@ const MIN_REFRESH_DELAY = 250;
 const MIN_BACKOFF = 2 * SECOND;
 const MAX_BACKOFF = MINUTE;
 
+/** A smaller change between the two clocks is rounding, or a pause between reading them. */
+const MIN_STEP = 20;
+
+let wallOffset: number | undefined;
+let stepsForward = 0;
+
+/**
+ * The clock for every interval, in milliseconds. It never goes back. It does follow the wall clock
+ * forward, since that is all that shows of the time for which a machine was suspended.
+ */
+export function monotonic(): number {
+  const now = performance.now();
+  const offset = Date.now() - now;
+  const step = offset - (wallOffset ??= offset);
+  if (Math.abs(step) >= MIN_STEP) {
+    wallOffset = offset;
+    stepsForward += Math.max(step, 0);
+  }
+  return now + stepsForward;
+}
+
 /** Up to a quarter less, so that processes that started together do not ask together. */
 const jittered = (delay: number): number => delay * (1 - Math.random() / 4);
 
@@ -24,13 +45,24 @@ export function refreshDelay(expiry: number, maxAge: number): number {
 /** Changes every `period` milliseconds, at the same moment in every process. */
 export const epoch = (period: number): number => Math.floor(Date.now() / period);
 
-/** The failures in a row of one address. The pause is half as long as they have lasted. */
+/** How much of a back-off a request may skip. */
+export interface Urgency {
+  /** A verification that waits for the answer may repeat a single failure at once. */
+  readonly isWaiting: boolean;
+  /** When the user asked for it. Failures from before then do not hold it up. */
+  readonly demandedAt?: number;
+}
+
+export const WAITING: Urgency = { isWaiting: true };
+export const BACKGROUND: Urgency = { isWaiting: false };
+
+/** The failures in a row of one address or host. The pause is half as long as they have lasted. */
 export class Backoff {
   /** Why the latest attempt failed. Undefined after a success. */
   error: FetchError | undefined;
+  failedAt = -Infinity;
   #failures = 0;
   #firstFailedAt = 0;
-  #failedAt = 0;
   #pause = 0;
 
   /** Milliseconds from the latest failure to the next attempt. */
@@ -38,19 +70,18 @@ export class Backoff {
     return Math.max(this.#pause, isLimitError(this.error) ? MIN_BACKOFF : 0);
   }
 
-  /** A verification that waits for the answer may repeat a single failure at once. */
-  allows(isWaiting: boolean): boolean {
-    const elapsed = Date.now() - this.#failedAt;
-    return this.#failures <= Number(isWaiting) || elapsed >= this.#pause || elapsed < 0;
+  allows({ isWaiting, demandedAt = -Infinity }: Urgency): boolean {
+    if (this.#failures <= Number(isWaiting) || this.failedAt < demandedAt) return true;
+    return monotonic() - this.failedAt >= this.#pause;
   }
 
   fail(error: FetchError): void {
     this.error = error;
     // The address was not even asked.
     if (isLimitError(error)) return;
-    this.#failedAt = Date.now();
-    if (this.#failures++ === 0) this.#firstFailedAt = this.#failedAt;
-    const outage = this.#failedAt - this.#firstFailedAt;
+    this.failedAt = monotonic();
+    if (this.#failures++ === 0) this.#firstFailedAt = this.failedAt;
+    const outage = this.failedAt - this.#firstFailedAt;
     this.#pause = jittered(Math.min(Math.max(outage / 2, MIN_BACKOFF), MAX_BACKOFF));
   }
 
@@ -64,34 +95,47 @@ export class Backoff {
 export class Alarm {
   readonly #ring: () => void;
   #timer: NodeJS.Timeout | undefined;
+  #time = Infinity;
 
   constructor(ring: () => void) {
     this.#ring = ring;
   }
 
-  /** `time` is on the wall clock, like the dates that it comes from. */
-  set(time: number): void {
-    this.clear();
-    const delay = Math.min(Math.max(time - Date.now(), 0), HOUR);
-    this.#timer = setTimeout(Alarm.#onTimeout, delay, new WeakRef(this), time).unref();
-  }
-
-  clear(): void {
+  /** Rings at `time` on the {@link monotonic} clock, or before. */
+  ringBy(time: number): void {
+    if (time >= this.#time) return;
     clearTimeout(this.#timer);
-    this.#timer = undefined;
+    this.#time = time;
+    // Timers sleep through a suspension of the machine, and the clock does not.
+    const delay = Math.min(Math.max(Math.ceil(time - monotonic()), 0), MINUTE);
+    this.#timer = setTimeout(Alarm.#onTimeout, delay, new WeakRef(this)).unref();
   }
 
-  get isSet(): boolean {
-    return this.#timer !== undefined;
-  }
-
-  static readonly #onTimeout = (reference: WeakRef<Alarm>, time: number): void => {
+  static readonly #onTimeout = (reference: WeakRef<Alarm>): void => {
     const alarm = reference.deref();
     if (alarm === undefined) return;
-    alarm.clear();
-    if (Date.now() < time) alarm.set(time);
-    else alarm.#ring();
+    alarm.#time = Infinity;
+    alarm.#ring();
   };
+}
+
+/** Settles as `work` does, or rejects with what `tooLate` gives. */
+export async function withDeadline<T>(
+  work: Promise<T>,
+  timeout: number,
+  tooLate: () => Error,
+): Promise<T> {
+  let timer: NodeJS.Timeout | undefined;
+  const deadline = new Promise<never>((_resolve, reject) => {
+    timer = setTimeout(() => {
+      reject(tooLate());
+    }, timeout).unref();
+  });
+  try {
+    return await Promise.race([work, deadline]);
+  } finally {
+    clearTimeout(timer);
+  }
 }
 
 /** Downloads do not keep the process alive, so a caller that has no socket to do it needs this. */

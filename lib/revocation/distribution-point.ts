@@ -11,7 +11,8 @@ import {
 } from './crl-signers.js';
 import { isHttpUri, type Reply } from '../download/download.js';
 import { type Downloader, KIB } from '../download/downloader.js';
-import { Alarm, Backoff, DAY, refreshDelay, SECOND } from '../download/timing.js';
+import { Alarm } from './alarm.js';
+import { Backoff, DAY, refreshDelay, SECOND } from '../download/timing.js';
 
 /** Below this size the thread pool costs more than it saves. */
 const SMALL_BYTES = 64 * KIB;
@@ -139,7 +140,7 @@ export class DistributionPoint {
 
   mayRefresh(isWaiting: boolean): boolean {
     if (this.#refreshing !== undefined) return true;
-    if (this.backoff.error) return this.backoff.allows(isWaiting);
+    if (this.backoff.error) return this.backoff.allows({ isWaiting });
     const isRecent = Date.now() - this.attemptedAt < MIN_INTERVAL;
     return !isRecent || this.isDue || this.current.length === 0;
   }

@@ -97,7 +97,7 @@ export class OcspCache {
 
   /** Does nothing while backing off. Never rejects: `entry.backoff.error` says what went wrong. */
   async refresh(entry: OcspEntry, isWaiting: boolean): Promise<void> {
-    if (!entry.backoff.allows(isWaiting) && entry.refreshing === undefined) return;
+    if (!entry.backoff.allows({ isWaiting }) && entry.refreshing === undefined) return;
     await this.forceRefresh(entry, isWaiting);
   }
 
@@ -139,7 +139,7 @@ export class OcspCache {
   async #ask(uri: string, entry: OcspEntry, isWaiting: boolean): Promise<FetchError | undefined> {
     const responder = this.#responders.get(uri) ?? new Backoff();
     // What is about to expire sets its own pace.
-    if (!responder.allows(isWaiting) && !entry.freshAnswer) return responder.error;
+    if (!responder.allows({ isWaiting }) && !entry.freshAnswer) return responder.error;
     const request = { headers: HEADERS, body: createOcspRequest(entry.cert, entry.issuer) };
     const wasRevoked = entry.answer?.status === 'revoked';
     const error = await this.downloader.get(uri, request, ({ body }) => {

@@ -9,7 +9,8 @@ import { isHttpUri } from '../download/download.js';
 import { OcspCache, OcspEntry } from './ocsp-cache.js';
 import { FETCH_OPTIONS, type FetchOptions } from '../download/options.js';
 import { type FetchError, fetchError, noHttpUriError } from '../download/reporter.js';
-import { Alarm, DAY, keepingAlive, SECOND } from '../download/timing.js';
+import { Alarm } from './alarm.js';
+import { DAY, keepingAlive, SECOND } from '../download/timing.js';
 
 /** What {@link stapleOcsp} returns: a listener for a server's `'OCSPRequest'`. */
 export interface OcspStapler {
