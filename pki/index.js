@@ -106,7 +106,7 @@ function extensionsOf(options, keys, issuerKeys) {
   const list = (id, items, each) => items?.length > 0 && extension(id, sequence(items.map(each)));
   const constraints = sequence(ca && der.TRUE, pathLength !== undefined && integer(pathLength));
   return [
-    extension('2.5.29.19', constraints, true),
+    options.basicConstraints !== false && extension('2.5.29.19', constraints, true),
     usages.length > 0 && keyUsage(usages),
     options.keyIds !== false && extension('2.5.29.14', octets(keyId(keys))),
     options.keyIds !== false && authorityKeyId(issuerKeys),
@@ -143,14 +143,14 @@ export class Certificate {
     this.serial = options.serial ?? BigInt(`0x1${randomBytes(8).toString('hex')}`);
     const signer = issuer ?? this;
     const body = sequence(
-      constructed(0, integer(2)),
-      integer(this.serial),
+      !options.v1 && constructed(0, integer(2)),
+      Buffer.isBuffer(this.serial) ? der.element(0x02, this.serial) : integer(this.serial),
       algorithm(signer.keys, digest),
       signer.name,
       sequence(der.time(notBefore), der.time(notAfter)),
       this.name,
       this.keys.spki,
-      constructed(3, sequence(extensionsOf(options, this.keys, signer.keys))),
+      !options.v1 && constructed(3, sequence(extensionsOf(options, this.keys, signer.keys))),
     );
     this.der = signed(body, options.forged ? newKeys() : signer.keys, digest);
     this.pem = der.pem('CERTIFICATE', this.der);
