@@ -27,6 +27,7 @@ export interface ExtensionFields {
 
 export interface AltNameFields extends Record<'dns' | 'ip' | 'email' | 'uri', Buffer[]> {
   other: { oid: string; value: string | null; der: Buffer }[];
+  directory: { attributes: { oid: string; value: string | null }[]; der: Buffer }[];
 }
 
 export interface CertificateBinding {

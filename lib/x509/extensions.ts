@@ -22,6 +22,16 @@ export interface OtherName {
   der: Uint8Array;
 }
 
+/** A `directoryName`, such as the one in which a TPM's certificate gives its maker and model. */
+export interface DirectoryName {
+  /** In RFC 2253 form, which shows in hexadecimal the attributes that OpenSSL does not know. */
+  text: string;
+  /** In the certificate's order. A value is null unless it is a well-formed character string. */
+  attributes: { oid: string; value: string | null }[];
+  /** The name as DER. */
+  der: Uint8Array;
+}
+
 /** Alternative names by kind, in the certificate's order, with nothing escaped or changed in case. */
 export interface SubjectAltNames {
   /** Host names, wildcards included. */
@@ -34,6 +44,8 @@ export interface SubjectAltNames {
   uri: string[];
   /** Names of the kind `otherName`. */
   other: OtherName[];
+  /** Names of the kind `directoryName`. Absent if there are none. */
+  directory?: DirectoryName[];
 }
 
 const IPV4_BYTES = 4;
@@ -113,7 +125,7 @@ export function unhandledExtensions(cert: Certs): string[] {
     .map(({ oid }) => oid);
 }
 
-function addressText(bytes: Buffer): string {
+export function addressText(bytes: Buffer): string {
   if (bytes.length === IPV4_BYTES) return bytes.join('.');
   if (bytes.length !== IPV6_BYTES) throw new Error(`an IP address has ${bytes.length} bytes`);
   const address = bytes.toString('hex').replace(/.{4}(?!$)/g, '$&:');
@@ -121,8 +133,8 @@ function addressText(bytes: Buffer): string {
 }
 
 /**
- * The certificate's subject alternative names. Every list is empty if it has none. Directory
- * names, registered IDs, and X.400 and EDI names are left out.
+ * The certificate's subject alternative names. Every list is empty if it has none. Registered IDs,
+ * and X.400 and EDI names are left out.
  *
  * @throws `ERR_X509_MALFORMED` if the extension is repeated or malformed.
  */
@@ -131,13 +143,18 @@ export function subjectAltNames(cert: Certs): SubjectAltNames {
   // One character for each byte, so that different names never read alike.
   const text = (bytes: Buffer): string => bytes.toString('latin1');
   try {
-    const { dns, ip, email, uri, other } = native.certificateAltNames(handle);
+    const { dns, ip, email, uri, other, directory } = native.certificateAltNames(handle);
+    const named = directory.map((name) => ({
+      text: native.nameText(name.der, 'RFC2253'),
+      ...name,
+    }));
     return {
       dns: dns.map(text),
       ip: ip.map(addressText),
       email: email.map(text),
       uri: uri.map(text),
       other,
+      ...(named.length > 0 && { directory: named }),
     };
   } catch (cause) {
     const message = `cert has repeated or malformed alternative names (${messageOf(cause)})`;

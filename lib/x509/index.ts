@@ -4,6 +4,7 @@ export {
   caIssuerUris,
   crlUris,
   deltaCrlUris,
+  type DirectoryName,
   type Extension,
   extensionsOf,
   mustStaple,

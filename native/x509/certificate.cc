@@ -20,7 +20,8 @@ Napi::Value ToHandles(Napi::Env env, const STACK_OF(X509)* certs) {
 namespace {
 
 constexpr int64_t kStatusRequestFeature = 5;
-constexpr std::array<std::pair<const char*, int>, 5> kAltNameTypes{{{"dns", GEN_DNS},
+constexpr std::array<std::pair<const char*, int>, 6> kAltNameTypes{{{"directory", GEN_DIRNAME},
+                                                                    {"dns", GEN_DNS},
                                                                     {"ip", GEN_IPADD},
                                                                     {"email", GEN_EMAIL},
                                                                     {"uri", GEN_URI},
@@ -115,11 +116,11 @@ Napi::Value Extensions(Napi::Env env, X509* cert) {
 }
 
 // Null unless the value is one of ASN.1's character strings.
-Napi::Value CharactersOf(Napi::Env env, const ASN1_TYPE* value) {
+Napi::Value CharactersOf(Napi::Env env, int type, const ASN1_STRING* value) {
   constexpr auto kCharacterStrings = B_ASN1_DIRECTORYSTRING | B_ASN1_DISPLAYTEXT;
-  if ((ASN1_tag2bit(value->type) & kCharacterStrings) == 0) return env.Null();
+  if ((ASN1_tag2bit(type) & kCharacterStrings) == 0) return env.Null();
   unsigned char* text = nullptr;
-  const int size = ASN1_STRING_to_UTF8(&text, value->value.asn1_string);
+  const int size = ASN1_STRING_to_UTF8(&text, value);
   const Memory<unsigned char> owner(text);
   if (size < 0) return env.Null();
   return Napi::String::New(env, size > 0 ? reinterpret_cast<const char*>(text) : "", size);
@@ -128,9 +129,32 @@ Napi::Value CharactersOf(Napi::Env env, const ASN1_TYPE* value) {
 Napi::Value ToOtherName(Napi::Env env, const OTHERNAME* name) {
   const Napi::Object entry = Napi::Object::New(env);
   entry.Set("oid", ToText(env, name->type_id));
-  entry.Set("value", CharactersOf(env, name->value));
+  // The value is a union, whose string is used only if the type says that it has one.
+  entry.Set("value", CharactersOf(env, name->value->type, name->value->value.asn1_string));
   entry.Set("der", ToDer(env, name->value, i2d_ASN1_TYPE));
   return entry;
+}
+
+Napi::Value ToDirectoryName(Napi::Env env, const X509_NAME* name) {
+  const Napi::Array attributes = Napi::Array::New(env);
+  for (int index = 0; index < X509_NAME_entry_count(name); index++) {
+    const X509_NAME_ENTRY* part = X509_NAME_get_entry(name, index);
+    const ASN1_STRING* value = X509_NAME_ENTRY_get_data(part);
+    const Napi::Object attribute = Napi::Object::New(env);
+    attribute.Set("oid", ToText(env, X509_NAME_ENTRY_get_object(part)));
+    attribute.Set("value", CharactersOf(env, ASN1_STRING_type(value), value));
+    Append(attributes, attribute);
+  }
+  const Napi::Object entry = Napi::Object::New(env);
+  entry.Set("attributes", attributes);
+  entry.Set("der", ToDer(env, name, i2d_X509_NAME));
+  return entry;
+}
+
+Napi::Value ToAltName(Napi::Env env, const GENERAL_NAME* name) {
+  if (name->type == GEN_OTHERNAME) return ToOtherName(env, name->d.otherName);
+  if (name->type == GEN_DIRNAME) return ToDirectoryName(env, name->d.directoryName);
+  return ToBytes(env, name->d.ia5);
 }
 
 Napi::Value AltNames(Napi::Env env, X509* cert) {
@@ -140,9 +164,7 @@ Napi::Value AltNames(Napi::Env env, X509* cert) {
     const Napi::Array list = Napi::Array::New(env);
     for (int index = 0; index < sk_GENERAL_NAME_num(names.get()); index++) {
       const GENERAL_NAME* name = sk_GENERAL_NAME_value(names.get(), index);
-      if (name->type != type) continue;
-      Append(list, type == GEN_OTHERNAME ? ToOtherName(env, name->d.otherName)
-                                         : ToBytes(env, name->d.ia5));
+      if (name->type == type) Append(list, ToAltName(env, name));
     }
     lists.Set(key, list);
   }

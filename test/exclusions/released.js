@@ -1,6 +1,11 @@
 // The first release's tests that assert a result which has since been corrected.
 export default [
   {
+    reason:
+      "subjectAltNames used to drop directory names, which are all that a TPM's certificate has.",
+    tests: ['subjectAltNames sorts names by kind, and keeps commas and NULs inside their name'],
+  },
+  {
     reason: 'A download beyond maxConcurrent waits its turn. Failing it refused good peers.',
     tests: [
       'a * refuses while maxConcurrent is used up, though soft',

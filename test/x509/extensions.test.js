@@ -72,7 +72,29 @@ describe('subjectAltNames', () => {
       email: ['Alice@a.test'],
       uri: ['spiffe://a.test/web'],
       other: [{ oid: UPN, value: 'jürgen@a.test', der: der.utf8('jürgen@a.test') }],
+      directory: [
+        { text: 'CN=Root CA', attributes: [{ oid: '2.5.4.3', value: 'Root CA' }], der: root.name },
+      ],
     });
+  });
+
+  test("gives the attributes of a TPM's directory name as text, whether OpenSSL knows them or not", () => {
+    const attributes = [
+      { oid: '2.23.133.2.1', value: 'id:4E544300' },
+      { oid: '2.23.133.2.2', value: 'NPCT75x' },
+      { oid: '2.23.133.2.3', value: 'id:00070002' },
+    ];
+    const parts = attributes.map(({ oid, value }) => der.sequence(der.oid(oid), der.utf8(value)));
+    // Makers put them in one part of the name, or in a part each.
+    const names = [
+      der.sequence(parts.map((part) => der.set(part))),
+      der.sequence(der.set(parts[0], parts[2])),
+    ];
+    const cert = issue(altNames(...names.map((name) => der.constructed(4, name))));
+    expect(subjectAltNames(cert).directory).toMatchObject([
+      { attributes, der: names[0] },
+      { attributes: [attributes[0], attributes[2]], der: names[1] },
+    ]);
   });
 
   test.each([
