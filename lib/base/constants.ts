@@ -10,6 +10,11 @@ import { native } from './native.js';
  */
 export const constants: Readonly<Record<ConstantName, number>> = Object.freeze(native.constants);
 
+type Unprefixed<Name> = Name extends `X509_V_ERR_${infer Code}` ? Code : never;
+
+/** The name of an `X509_V_ERR_*` constant without that prefix, or `OK`. */
+export type VerifyErrorCode = Unprefixed<ConstantName> | 'OK';
+
 function family(prefix: string): [name: string, value: number][] {
   return Object.entries(constants)
     .filter(([name]) => name.startsWith(prefix))
@@ -20,14 +25,16 @@ export function allFlags(prefix: string): number {
   return family(prefix).reduce((all, [, flag]) => all | flag, 0);
 }
 
-const errorCodes = new Map(family('X509_V_ERR_').map(([name, value]) => [value, name]));
+const errorCodes = new Map(
+  family('X509_V_ERR_').map(([name, value]) => [value, name as VerifyErrorCode]),
+);
 errorCodes.set(constants.X509_V_OK, 'OK');
 const errorStrings = new Map(
   [...errorCodes.keys()].map((error) => [error, native.verifyErrorString(error)]),
 );
 
 /** The name of an `X509_V_ERR_*` number without that prefix, as Node uses it in `error.code`. */
-export function verifyErrorCode(error: number): string {
+export function verifyErrorCode(error: number): VerifyErrorCode {
   return errorCodes.get(checkCount('error', error)) ?? 'UNSPECIFIED';
 }
 

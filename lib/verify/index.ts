@@ -1,4 +1,5 @@
 export type { StoreHooks } from './hooks.js';
+export type { VerifyErrorCode } from '../base/constants.js';
 export type { Location } from '../base/location.js';
 export { VerifyParam } from './param.js';
 export type { Policy } from './policy.js';
@@ -15,4 +16,9 @@ export {
 export type { VerifyOptions } from './standalone.js';
 export { type StoreSource, type X509StoreOptions, X509Store } from './store.js';
 export { VerifyError, type VerifyErrorOptions } from './verify-error.js';
-export type { VerifyResult } from './verify-result.js';
+export type {
+  VerifyFailure,
+  VerifyFindings,
+  VerifyResult,
+  VerifySuccess,
+} from './verify-result.js';

@@ -2,6 +2,7 @@
 import { channel } from 'node:diagnostics_channel';
 import { debuglog } from 'node:util';
 import { checkOptions, invalidType } from '../base/arguments.js';
+import type { VerifyErrorCode } from '../base/constants.js';
 import { distinguishedName } from '../x509/name.js';
 import { StoreContext } from './store-context.js';
 import { inert } from './verify-error.js';
@@ -15,7 +16,7 @@ export interface VerifyStep {
   /** As the callback found it: after a waiver, an earlier error may still be here. */
   readonly error: number;
   /** Such as `CERT_HAS_EXPIRED`, or `OK`. */
-  readonly errorCode: string;
+  readonly errorCode: VerifyErrorCode;
   /** OpenSSL's words for `error`. */
   readonly errorString: string;
   /** Null if the call is about no certificate. */

@@ -1,7 +1,12 @@
 import type { X509Certificate } from 'node:crypto';
 import type { Frame } from '../../binding.js';
 import { checkCallback, checkCount, checkInteger } from '../base/arguments.js';
-import { constants, verifyErrorCode, verifyErrorString } from '../base/constants.js';
+import {
+  constants,
+  type VerifyErrorCode,
+  verifyErrorCode,
+  verifyErrorString,
+} from '../base/constants.js';
 import { invalidState } from '../base/errors.js';
 import type { Forward } from '../base/forward.js';
 import { Internals } from '../base/internals.js';
@@ -156,7 +161,7 @@ export class StoreContext {
   }
 
   /** Such as `CERT_HAS_EXPIRED`, or `OK`. */
-  get errorCode(): string {
+  get errorCode(): VerifyErrorCode {
     return verifyErrorCode(native.frameError(frameOf(this)));
   }
 

@@ -1,7 +1,7 @@
 import type { X509Certificate } from 'node:crypto';
 import type { CertDer, ParamFields } from '../../binding.js';
 import { checkOptions } from '../base/arguments.js';
-import { verifyErrorCode, verifyErrorString } from '../base/constants.js';
+import { type VerifyErrorCode, verifyErrorCode, verifyErrorString } from '../base/constants.js';
 import { messageOf } from '../base/errors.js';
 import { native } from '../base/native.js';
 import { toCertificate, toHandle } from '../x509/certificate.js';
@@ -49,7 +49,7 @@ export interface VerifyErrorOptions extends ErrorOptions {
 export class VerifyError extends Error {
   override readonly name = 'VerifyError';
   /** The error's name as Node has it, such as `CERT_HAS_EXPIRED`. */
-  readonly code: string;
+  readonly code: VerifyErrorCode;
   /** The `X509_V_ERR_*` number. */
   readonly verifyError: number;
   /** The position in the chain of the certificate at fault; the leaf has 0. */

@@ -1,12 +1,31 @@
 import type { X509Certificate } from 'node:crypto';
 import type { VerifyOutcome } from '../../binding.js';
-import { verifyErrorCode, verifyErrorString } from '../base/constants.js';
+import { type VerifyErrorCode, verifyErrorCode, verifyErrorString } from '../base/constants.js';
 import { Internals } from '../base/internals.js';
 import { toCertificate } from '../x509/certificate.js';
 import { type Refusal, toVerifyError, type VerifyError } from './verify-error.js';
 
-/** What `verify` and `verifyAsync` found. */
-export interface VerifyResult {
+/** What `verify` and `verifyAsync` found. A test of `ok` tells whether there is a `failure`. */
+export type VerifyResult = VerifySuccess | VerifyFailure;
+
+/** A {@link VerifyResult} that accepts the chain. */
+export interface VerifySuccess extends VerifyFindings {
+  /** The chain passed. */
+  readonly ok: true;
+  /** There is nothing to throw. */
+  readonly failure: null;
+}
+
+/** A {@link VerifyResult} that refuses the chain. */
+export interface VerifyFailure extends VerifyFindings {
+  /** The chain was refused. */
+  readonly ok: false;
+  /** An error to throw or log, with the facts. */
+  readonly failure: VerifyError;
+}
+
+/** What every {@link VerifyResult} has. */
+export interface VerifyFindings {
   /** The verdict. If a callback waived an error, this is true and `error` still has the number. */
   readonly ok: boolean;
   /** An `X509_V_ERR_*` number, or `X509_V_OK`. */
@@ -14,7 +33,7 @@ export interface VerifyResult {
   /** The depth of the certificate that `error` is about; the leaf has 0. */
   readonly errorDepth: number;
   /** Such as `CERT_HAS_EXPIRED`, or `OK`. */
-  readonly errorCode: string;
+  readonly errorCode: VerifyErrorCode;
   /** OpenSSL's words for `error`. */
   readonly errorString: string;
   /** From the leaf up, as far as it was built. */
@@ -36,11 +55,11 @@ interface Lazy {
 const internals = new Internals<Result, Lazy>('VerifyResult');
 
 // Certificate objects cost more than the verification, so they are made on first use.
-class Result implements VerifyResult {
+class Result implements VerifyFindings {
   readonly ok: boolean;
   readonly error: number;
   readonly errorDepth: number;
-  readonly errorCode: string;
+  readonly errorCode: VerifyErrorCode;
   readonly errorString: string;
   readonly numUntrusted: number;
   readonly peername: string | null;
@@ -73,13 +92,7 @@ export function toResult(
   reason?: ErrorOptions,
 ): VerifyResult {
   const [ok, error, depth, chain, peername, param, numUntrusted] = outcome;
-  return new Result(ok, peername, {
-    error,
-    depth,
-    chain,
-    numUntrusted,
-    param,
-    directories,
-    reason,
-  });
+  const refusal = { error, depth, chain, numUntrusted, param, directories, reason };
+  // The getter of `failure` keeps it in step with `ok`.
+  return new Result(ok, peername, refusal) as VerifyResult;
 }
