@@ -75,6 +75,15 @@ export interface VerifyBinding {
   frameCurrentIssuer(frame: Frame): CertDer | null;
   frameCurrentCrl(frame: Frame): CrlHandle | null;
   frameChain(frame: Frame): CertDer[];
+  /** The chain, or else the certificate being verified. */
+  frameChainHandles(frame: Frame): CertHandle[];
+  /** The CRLs that OpenSSL has chosen. */
+  frameUsedCrls(frame: Frame): CrlHandle[];
+  /**
+   * When the first certificate of the chain or the first of those CRLs expires, in seconds since
+   * 1970. One that had expired before the verification does not count, nor does any at a fixed time.
+   */
+  frameExpiry(frame: Frame): number;
   frameUntrusted(frame: Frame): CertDer[];
   frameIsCrlPath(frame: Frame): boolean;
   framePolicyTree(frame: Frame): PolicyTreeFields | null;

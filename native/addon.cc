@@ -39,10 +39,10 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
     }
     NeverUnload();
     for (const auto add :
-         {ExportCalls, ExportCertificate, ExportConnection, ExportConstants, ExportContext,
-          ExportCrl, ExportFailure, ExportHooks, ExportName, ExportNodeRoots, ExportOcsp,
-          ExportParam, ExportPathSearch, ExportPem, ExportPkcs12, ExportPreparedCrl, ExportStore,
-          ExportStoreContext, ExportVerify}) {
+         {ExportCalls,     ExportCertificate, ExportConnection, ExportConstants,    ExportContext,
+          ExportCrl,       ExportFailure,     ExportFindings,   ExportHooks,        ExportName,
+          ExportNodeRoots, ExportOcsp,        ExportParam,      ExportPathSearch,   ExportPem,
+          ExportPkcs12,    ExportPreparedCrl, ExportStore,      ExportStoreContext, ExportVerify}) {
       add(exports);
     }
   } catch (...) {

@@ -7,6 +7,7 @@ namespace openssl_verify {
 
 void ExportConnection(Napi::Object exports);
 void ExportConstants(Napi::Object exports);
+void ExportFindings(Napi::Object exports);
 void ExportName(Napi::Object exports);
 void ExportNodeRoots(Napi::Object exports);
 void ExportOcsp(Napi::Object exports);

@@ -101,6 +101,7 @@ int OnCheckCrl(X509_STORE_CTX* ctx, X509_CRL* given) noexcept {
     return 0;
   }
   X509_CRL* crl = DeltaGuard::Resolve(given);
+  if (Verifier* verifier = Verifier::Of(ctx)) verifier->NoteUsed(crl);
   return Decide(
       ctx, Hook::kCheckCrl, [=] { return CheckCrl(ctx, crl); },
       [=](Napi::Env env) { return ToHandle(env, crl); });

@@ -105,6 +105,14 @@ void Verifier::Suspend() noexcept {
   failure_ = X509_V_OK;
 }
 
+void Verifier::NoteUsed(X509_CRL* crl) noexcept {
+  try {
+    used_crls_.push_back(Checked(Share(crl), "X509_CRL_up_ref"));
+  } catch (...) {
+    Fail(X509_V_ERR_OUT_OF_MEM);
+  }
+}
+
 STACK_OF(X509)* Verifier::Keep(CertStack certs) {
   return kept_certs_.emplace_back(std::move(certs)).get();
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <ctime>
 #include <functional>
 #include <vector>
 
@@ -122,6 +123,11 @@ class Verifier : Pinned {
   // If set, what X509_STORE_CTX_get0_current_issuer should give. OpenSSL has no setter for it.
   const X509* current_issuer = nullptr;
 
+  [[nodiscard]] std::time_t started_at() const { return started_at_; }
+  // The CRLs that OpenSSL has chosen so far, for the chains of their signers too.
+  [[nodiscard]] const std::vector<CrlPtr>& used_crls() const { return used_crls_; }
+  void NoteUsed(X509_CRL* crl) noexcept;
+
   // What the last call of the verify callback left in the context.
   int standing_error = X509_V_OK;
 
@@ -132,6 +138,8 @@ class Verifier : Pinned {
   StorePtr store_;
   Host* host_;
   Procedure procedure_;
+  std::time_t started_at_ = std::time(nullptr);
+  std::vector<CrlPtr> used_crls_;
   // Strong, and set whenever `hooks_` is.
   Napi::ObjectReference listener_;
   int hooks_ = 0;
