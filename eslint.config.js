@@ -1,6 +1,12 @@
 import imports from './scripts/eslint/imports.js';
 import { defineConfig, globals, js, typescript } from './scripts/eslint/packages.js';
 
+const COMMAND_IMPORTS = [
+  ...['lib/base/constants.ts', 'lib/encoding/', 'lib/x509/', 'lib/verify/index.ts'],
+  ...['lib/net/context.ts', 'lib/net/connect.ts', 'lib/policy/', 'lib/download/'],
+  ...['lib/revocation/index.ts', 'lib/report/'],
+];
+
 // The layers of docs/architecture.md, from the top.
 const LAYERS = [
   { path: 'binding' },
@@ -19,7 +25,8 @@ const LAYERS = [
   { path: 'lib/report/' },
   { path: 'lib/index.ts' },
   { path: 'lib/register.ts' },
-  { path: 'lib/cli/', only: ['lib/index.ts', 'lib/report/'] },
+  // Not lib/index.ts, which would load everything for every run.
+  { path: 'lib/cli/', only: ['lib/index.ts', ...COMMAND_IMPORTS] },
 ];
 
 const UNDOCUMENTED =

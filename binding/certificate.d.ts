@@ -39,6 +39,11 @@ export interface CertificateBinding {
     der: Uint8Array,
     maxIterations: number,
   ): { certs: CertDer[]; crls: Buffer[] } | 'password' | 'key' | 'cipher' | 'iterations';
+  /** `PKCS12_parse`. The key is PKCS#8, and its certificate comes first. */
+  parsePkcs12(
+    der: Uint8Array,
+    password: string,
+  ): { certs: CertDer[]; key: Buffer | null } | 'password' | 'cipher';
 
   certificateParse(der: Uint8Array, withTrust: boolean): CertHandle;
   certificateDer(cert: CertHandle): CertDer;

@@ -20,6 +20,8 @@ export interface Block {
   readonly source: string;
   /** Its position there, from 1. */
   readonly number: number;
+  /** It is from a bundle whose order means nothing, so the first need not be the leaf. */
+  readonly isUnordered?: true;
 }
 
 /** For a block of which only the kind matters. */

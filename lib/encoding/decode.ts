@@ -69,7 +69,8 @@ function findBlocks(bytes: Buffer, source: string, layers = 0): Block[] {
   return inner && inner.length > 0 ? findBlocks(inner, source, layers + 1) : [];
 }
 
-function unpack(bundle: Block): Block[] {
+function unpack(block: Block): Block[] {
+  const bundle: Block = { ...block, isUnordered: true };
   try {
     const { certs, crls } = native.unpackPkcs7(bundle.der);
     if (certs.length + crls.length === 0) return [{ ...bundle, kind: 'an empty PKCS#7 bundle' }];

@@ -117,3 +117,30 @@ export function derBlocks(bytes: Buffer, source: string): Block[] {
   }
   return blocks;
 }
+
+function oidText(bytes: Buffer): string {
+  const arcs: number[] = [];
+  let arc = 0;
+  for (const byte of bytes) {
+    arc = arc * 0x80 + (byte & 0x7f);
+    if (byte >= 0x80) continue;
+    arcs.push(arc);
+    arc = 0;
+  }
+  const [head = 0, ...rest] = arcs;
+  const first = Math.min(Math.floor(head / 40), 2);
+  return [first, head - first * 40, ...rest].join('.');
+}
+
+/** The identifiers of a certificate's algorithms, which an OpenSSL that lacks them cannot give. */
+export function algorithmsOf(cert: Buffer): Record<'signature' | 'key', string | undefined> {
+  const inside = (parent: Element | undefined, count = 1): Element[] =>
+    parent ? firstChildren(cert, parent, count) : [];
+  const identifier = (algorithm: Element | undefined): string | undefined => {
+    const [oid] = inside(algorithm);
+    return oid?.tag === OID ? oidText(cert.subarray(oid.start, oid.end)) : undefined;
+  };
+  const [body] = inside(elementAt(cert, 0));
+  const [, signature, , , , keyInfo] = inside(body, 7).filter(({ tag }) => tag !== CONTEXT_0);
+  return { signature: identifier(signature), key: identifier(inside(keyInfo)[0]) };
+}

@@ -63,7 +63,7 @@ export function javaKeyStoreBlocks(bytes: Buffer, source: string): Block[] {
     text();
     take(DATE_BYTES);
     if (tag === CERTIFICATE_ENTRY) {
-      blocks.push({ kind: CERTIFICATE, der: certificate(), source, number });
+      blocks.push({ kind: CERTIFICATE, der: certificate(), source, number, isUnordered: true });
     } else if (tag === KEY_ENTRY) {
       take(integer());
       for (let length = integer(); length > 0; length--) certificate();
@@ -88,8 +88,9 @@ export function pkcs12Blocks(file: Block, maxIterations: number): Block[] {
   if (typeof contents === 'string') {
     return [{ ...file, kind: `${PKCS12} ${PKCS12_OBSTACLES[contents]}` }];
   }
+  const bundle: Block = { ...file, isUnordered: true };
   const blocks = [
-    ...contents.certs.map((der) => ({ ...file, kind: CERTIFICATE, der: bytesOf(der) })),
+    ...contents.certs.map((der) => ({ ...bundle, kind: CERTIFICATE, der: bytesOf(der) })),
     ...contents.crls.map((der) => ({ ...file, kind: CRL, der })),
   ];
   return blocks.length > 0 ? blocks : [{ ...file, kind: 'an empty PKCS#12 file' }];

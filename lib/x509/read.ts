@@ -23,6 +23,7 @@ import {
 } from '../encoding/limits.js';
 import { isHeaderList } from '../encoding/proxy-headers.js';
 import { toCertificate, toHandle } from './certificate.js';
+import { endEntities, findLeaf, isSignedBy } from './leaf.js';
 
 /** One or more certificates, in any common encoding. */
 export type Certs = X509Certificate | string | Uint8Array | readonly Certs[];
@@ -63,10 +64,6 @@ function whyNothing(input: unknown, blocks: readonly Block[]): string {
   return (input as string | Uint8Array).length === 0 ? 'it is empty' : 'it is not PEM or DER';
 }
 
-function isSignedBy(cert: X509Certificate | undefined, issuer: X509Certificate): boolean {
-  return cert?.checkIssued(issuer) === true && cert.verify(issuer.publicKey);
-}
-
 /**
  * A header that came twice is joined with a comma, as the members of a chain may be, and the first
  * value may be the client's own. In a chain, whatever follows the first certificate is an issuer.
@@ -77,9 +74,10 @@ function checkOnePeer(blocks: readonly Block[], source: string): void {
     source,
   );
   const [first, ...rest] = handles.map((handle) => toCertificate(native.certificateDer(handle)));
+  if (first === undefined) return;
   // Names prove nothing here, since the client could put any certificate between the two.
   const isStranger = (cert: X509Certificate): boolean =>
-    !cert.ca && cert.fingerprint256 !== first?.fingerprint256 && !isSignedBy(first, cert);
+    !cert.ca && cert.fingerprint256 !== first.fingerprint256 && !isSignedBy(first, cert);
   if (!rest.some(isStranger)) return;
   throw ambiguous(
     source,
@@ -178,11 +176,43 @@ export function readChain(certs: unknown, source: string): CertHandle[] {
   return parseChain(readBlocks(certs, source, WANT_CERTS), source);
 }
 
-/** The first certificate, and those after it. */
+/** Encoded afresh, since Node refuses bytes after a certificate that OpenSSL's loader ignores. */
+const toNodeCertificate = (block: Block): X509Certificate =>
+  toCertificate(native.certificateDer(parseCert(block)));
+
+/** The blocks of the bundle that `blocks` start with, if it has no order. */
+function leadingBundle(blocks: readonly Block[]): Block[] {
+  const [first] = blocks;
+  if (!first?.isUnordered) return [];
+  return blocks.filter(({ isUnordered, source }) => isUnordered && source === first.source);
+}
+
+const withFirst = <T>(first: T, all: readonly T[]): [T, ...T[]] => [
+  first,
+  ...all.toSpliced(all.indexOf(first), 1),
+];
+
+function leafOfBundle(bundle: readonly Block[], source: string): Block | undefined {
+  if (bundle.length > MAX_CHAIN_LENGTH) throw overLimit(source, MAX_CHAIN_LENGTH, 'certificates');
+  const certs = bundle.map(toNodeCertificate);
+  const [first, ...rest] = certs;
+  if (first === undefined) return undefined;
+  const leaf = findLeaf([first, ...rest]);
+  if (leaf.fingerprint256 !== first.fingerprint256 && endEntities(certs).length > 1) {
+    throw ambiguous(source, 'the bundle has several leaves; pass the one that is meant');
+  }
+  return bundle[certs.indexOf(leaf)];
+}
+
+/** The leaf, and then the others. It is the first certificate, unless their bundle has no order. */
 export function readLeaf(certs: unknown, source: string): [Block, ...Block[]] {
   const blocks = readBlocks(certs, source, WANT_CERTS);
-  if (blocks.length > 0) return blocks as [Block, ...Block[]];
-  throw codedError('ERR_X509_NOT_FOUND', `${source} has no certificate: it is empty`);
+  const [first] = blocks;
+  if (first === undefined) {
+    throw codedError('ERR_X509_NOT_FOUND', `${source} has no certificate: it is empty`);
+  }
+  if (!first.isUnordered) return blocks as [Block, ...Block[]];
+  return withFirst(leafOfBundle(leadingBundle(blocks), source) ?? first, blocks);
 }
 
 export function readFirstCert(certs: unknown, source: string): CertHandle {
@@ -190,14 +220,16 @@ export function readFirstCert(certs: unknown, source: string): CertHandle {
 }
 
 /**
- * Parses certificates in any encoding that the package reads. Trust settings are dropped.
+ * Parses certificates in any encoding that the package reads. Trust settings are dropped. From a
+ * bundle that has no order, such as PKCS#7, the end entity's certificate comes first.
  *
  * @throws `ERR_X509_NOT_FOUND` if an input has none, `ERR_X509_MALFORMED` if one is damaged,
  * `ERR_X509_AMBIGUOUS` for a header with several hops, and `ERR_X509_LIMIT` beyond the limits.
  */
 export function readCertificates(certs: Certs): X509Certificate[] {
-  // Encoded afresh, since Node refuses bytes after a certificate that OpenSSL's loader ignores.
-  return readBlocks(certs, 'certs', WANT_CERTS).map((block) =>
-    toCertificate(native.certificateDer(parseCert(block))),
-  );
+  const blocks = readBlocks(certs, 'certs', WANT_CERTS);
+  const all = blocks.map(toNodeCertificate);
+  // Whoever verifies a bundle, and then reads its first certificate, must get the one that was judged.
+  const [leaf] = endEntities(all.slice(0, leadingBundle(blocks).length));
+  return leaf ? withFirst(leaf, all) : all;
 }

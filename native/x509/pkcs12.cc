@@ -1,4 +1,5 @@
-// PKCS#12 trust stores. PKCS12_parse would decrypt keys too, at whatever cost the file names.
+// PKCS#12 files. A trust store is unpacked by hand, since PKCS12_parse decrypts keys too, at
+// whatever cost the file names.
 #include <openssl/pkcs12.h>
 
 #include "exports.h"
@@ -106,8 +107,46 @@ Napi::Value UnpackPkcs12(Napi::Env env, Bytes der, int64_t budget) {
   return result;
 }
 
+bool Opens(PKCS12* file, const std::string& password) {
+  return PKCS12_mac_present(file) != 1 || PKCS12_verify_mac(file, password.c_str(), -1) == 1 ||
+         (password.empty() && PKCS12_verify_mac(file, nullptr, 0) == 1);
+}
+
+Napi::Value ParsePkcs12(Napi::Env env, Bytes der, const std::string& password) {
+  const Owner<PKCS12, PKCS12_free> file(
+      Checked(d2i_PKCS12(nullptr, &der.data, der.size), "d2i_PKCS12"));
+  if (!Opens(file.get(), password)) return ToText(env, "password");
+  EVP_PKEY* parsed_key = nullptr;
+  X509* parsed_cert = nullptr;
+  STACK_OF(X509)* parsed_others = nullptr;
+  const int ok =
+      PKCS12_parse(file.get(), password.c_str(), &parsed_key, &parsed_cert, &parsed_others);
+  const KeyPtr key(parsed_key);
+  const CertPtr cert(parsed_cert);
+  const CertStack others(parsed_others);
+  if (ok != 1) return ToText(env, PKCS12_mac_present(file.get()) == 1 ? "cipher" : "password");
+
+  const Napi::Array certs = Napi::Array::New(env);
+  if (cert != nullptr) Append(certs, ToDer(env, cert.get()));
+  for (int index = 0; index < sk_X509_num(others.get()); index++) {
+    Append(certs, ToDer(env, sk_X509_value(others.get(), index)));
+  }
+  const Napi::Object result = Napi::Object::New(env);
+  result.Set("certs", certs);
+  result.Set("key", env.Null());
+  if (key != nullptr) {
+    const Owner<PKCS8_PRIV_KEY_INFO, PKCS8_PRIV_KEY_INFO_free> info(
+        Checked(EVP_PKEY2PKCS8(key.get()), "EVP_PKEY2PKCS8"));
+    result.Set("key", ToDer(env, info.get(), i2d_PKCS8_PRIV_KEY_INFO));
+  }
+  return result;
+}
+
 }  // namespace
 
-void ExportPkcs12(Napi::Object exports) { Export(exports, "unpackPkcs12", UnpackPkcs12); }
+void ExportPkcs12(Napi::Object exports) {
+  Export(exports, "unpackPkcs12", UnpackPkcs12);
+  Export(exports, "parsePkcs12", ParsePkcs12);
+}
 
 }  // namespace openssl_verify
