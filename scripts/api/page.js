@@ -8,11 +8,14 @@ export const API_PAGE = path.join(root, 'docs', 'api.md');
 
 const GENERATED = /(<!-- Generated .*? -->\n)[^]*?(?=<!-- End )/;
 
-/** An export goes to the first section, and the first place in it, that starts its file's path. */
+/**
+ * An export goes to the place that matches the most of its file's path. Each folder has one, so a
+ * file needs its own only to come earlier or to go elsewhere.
+ */
 const SECTIONS = {
-  'Contexts and connections': ['ssl/context', 'ssl/ssl', 'ssl/'],
-  Clients: ['net/connect.', 'net/client', 'net/agent', 'net/connector', 'net/tls', 'net/endpoint'],
-  Servers: ['net/attach', 'net/'],
+  'Contexts and connections': ['net/context', 'ssl/ssl', 'ssl/', 'net/endpoint'],
+  Clients: ['net/connect.', 'net/client', 'net/agent', 'net/'],
+  Servers: ['net/attach', 'net/accept', 'net/server'],
   Verification: [
     'verify/store.',
     'verify/standalone',
@@ -21,15 +24,9 @@ const SECTIONS = {
     'verify/param',
     'verify/',
   ],
-  Downloads: [
-    'policy/fetch/crl',
-    'policy/fetch/ocsp',
-    'policy/fetch/staple',
-    'policy/fetch/inter',
-    'policy/fetch/opt',
-    'policy/fetch/',
-  ],
-  Policies: ['policy/waive', 'policy/pin', 'policy/'],
+  Policies: ['verify/policy', 'policy/waive', 'policy/pin', 'policy/'],
+  'Revocation and downloads': ['revocation/', 'download/'],
+  'Watching and reports': ['watch/', 'report/'],
   'Certificates, CRLs and names': [
     'x509/read',
     'x509/extensions',
@@ -46,9 +43,11 @@ const PLACES = Object.entries(SECTIONS).flatMap(([title, starts]) =>
 );
 
 function placeOf({ name, source }) {
-  const index = PLACES.findIndex(({ start }) => source.startsWith(start));
-  if (index < 0) throw new Error(`${name}, from ${source}, has no section in the API reference`);
-  return index;
+  const [place] = PLACES.filter(({ start }) => source.startsWith(start)).sort(
+    (a, b) => b.start.length - a.start.length,
+  );
+  if (!place) throw new Error(`${name}, from ${source}, has no section in the API reference`);
+  return PLACES.indexOf(place);
 }
 
 /** In each file, what runs comes before the types that it takes. */
