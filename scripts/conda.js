@@ -35,6 +35,9 @@ export const crossTool = (name) => program(['zig=0.15.2', 'lld=20', 'llvm-tools=
 
 export const actionlint = () => program(['actionlint=1.7'], 'actionlint');
 
+/** Debian has none. */
+export const mongod = () => program(['mongodb=8'], 'mongod');
+
 export const openssl4Headers = () => path.join(environment(['openssl=4']), 'include');
 
 export const LINUX_NODES = ['22', '24', '26', '24:3.6'];

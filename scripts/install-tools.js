@@ -6,5 +6,6 @@ conda.requireMicromamba();
 if (!process.argv.includes('--check')) {
   for (const version of conda.LINUX_NODES) conda.linuxNode(version);
   conda.actionlint();
+  conda.mongod();
   conda.openssl4Headers();
 }

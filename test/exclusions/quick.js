@@ -32,6 +32,11 @@ export const nodes = {
       reason: 'These start hundreds of processes.',
       files: ['test/cli/compare.test.js', 'test/docs/**'],
     },
+    {
+      reason:
+        'Most of the time goes to starting the server, and other recipes pass the same options.',
+      files: ['test/integrations/{amqplib,mongodb}-client.test.js'],
+    },
   ],
 };
 

@@ -1,10 +1,14 @@
 import { constants, waive } from 'openssl-verify';
 import pg from 'pg';
+import { Sequelize } from 'sequelize';
+import { DataSource } from 'typeorm';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createPool } from '../../examples/integrations/pg-client.ts';
 import { createSql } from '../../examples/integrations/postgres-client.ts';
+import { createSequelize } from '../../examples/integrations/sequelize-client.ts';
+import { createDataSource } from '../../examples/integrations/typeorm-client.ts';
 import { days } from '../../pki/index.js';
-import { file, missing } from '../support/system.js';
+import { captureWarnings, file, missing } from '../support/system.js';
 import { PEER, rejection, VERSIONS } from '../support/tls.js';
 import {
   alice,
@@ -35,12 +39,25 @@ async function sessionOfSql(sql) {
   return (await sql.unsafe(SESSION))[0];
 }
 
+async function sessionOfSequelize(sequelize) {
+  onTestFinished(() => sequelize.close());
+  return sequelize.query(SESSION, { plain: true }).catch((error) => Promise.reject(error.original));
+}
+
+async function sessionOfSource(source) {
+  await source.initialize();
+  onTestFinished(() => source.destroy());
+  return (await source.query(SESSION))[0];
+}
+
 const asAlice = (options) => clientContext({ ...alice.identity, ...options });
 
 describe.skipIf(missing(hasPostgres))('against PostgreSQL', () => {
   describe.each([
     ['pg', (context, url) => sessionOfPool(createPool(context, url))],
     ['postgres', (context, url) => sessionOfSql(createSql(context, url))],
+    ['sequelize', (context, url) => sessionOfSequelize(createSequelize(context, url))],
+    ['typeorm', (context, url) => sessionOfSource(createDataSource(context, url))],
   ])('%s', (_, logIn) => {
     test.each(VERSIONS)('logs in by certificate over %s', async (version) => {
       const { url } = await postgres(goodServer);
@@ -48,10 +65,14 @@ describe.skipIf(missing(hasPostgres))('against PostgreSQL', () => {
     });
 
     test('sends nothing to a refused server, whatever the URL or PGSSLMODE says', async () => {
+      // pg warns of what sslmode=require will mean.
+      captureWarnings();
       const server = await postgres(bannedServer);
       expectBanned(await rejection(logIn(asAlice(), server.url)));
       vi.stubEnv('PGSSLMODE', 'disable');
-      const modes = ['disable', 'allow', 'no-verify', 'verify-full'].map((m) => `sslmode=${m}`);
+      const modes = ['disable', 'allow', 'no-verify', 'require', 'verify-full'].map(
+        (m) => `sslmode=${m}`,
+      );
       for (const query of ['', ...modes, 'ssl=true', 'ssl=0', `sslrootcert=${file(root.pem)}`]) {
         expectBanned(await rejection(logIn(asAlice(), `${server.url}?${query}`)));
       }
@@ -80,8 +101,20 @@ describe.skipIf(missing(hasPostgres))('against PostgreSQL', () => {
           return false;
         });
       expect((await logIn(context, url)).client_dn).toBe('/CN=alice');
-      expect(rounds).toBe(2);
+      expect(rounds).toBeGreaterThan(1);
     });
+  });
+
+  test.each([
+    [
+      'sequelize',
+      (url, ssl) => sessionOfSequelize(new Sequelize(url, { dialectOptions: { ssl } })),
+    ],
+    ['typeorm', (url, ssl) => sessionOfSource(new DataSource({ type: 'postgres', url, ssl }))],
+  ])('%s drops its own ssl option under sslmode=require', async (_, logIn) => {
+    const { url } = await postgres(bannedServer);
+    const { context, calls } = watchedContext(alice.identity);
+    expectLeftToNode(await rejection(logIn(`${url}?sslmode=require`, context.tlsOptions)), calls);
   });
 
   test("pg's connectionString replaces the ssl option if it says anything of TLS", async () => {

@@ -23,9 +23,11 @@ function unprivileged() {
 /** A new directory, and the account that owns it and runs the programs in it. */
 export class Home {
   path = mkdtempSync(path.join(os.tmpdir(), 'openssl-verify-'));
-  #options = { cwd: this.path, env: peerEnv, ...unprivileged() };
+  #options;
 
-  constructor(files = {}) {
+  /** `options` go to each program, and replace the choice of an account. */
+  constructor(files = {}, options = unprivileged()) {
+    this.#options = { cwd: this.path, env: peerEnv, ...options };
     cleanUps.push(() => rmSync(this.path, { recursive: true, force: true }));
     this.#own(this.path);
     this.write(files);

@@ -14,6 +14,9 @@ import {
 } from './parties.js';
 import { clearProxyVariables, TINYPROXY, useProxy } from './proxy.js';
 
+/** A recipe's own refusal, or Node's where an HTTPS agent is given such a request. */
+const PLAIN = /Refused plain|Protocol "http:" not supported/;
+
 function testRoute({ create, causeOf, followsRedirects, host }, startProxy) {
   let proxy;
   const getter = (context) => {
@@ -64,7 +67,7 @@ function testRoute({ create, causeOf, followsRedirects, host }, startProxy) {
     const good = await origin(goodServer);
     const [banned, plain] = [await origin(bannedServer), await plainOrigin()];
     expectBanned(await refusal(get(`${good.url}?to=${banned.url}`)));
-    expect((await refusal(get(`${good.url}?to=${plain.url}`))).message).toMatch('Refused plain');
+    expect((await refusal(get(`${good.url}?to=${plain.url}`))).message).toMatch(PLAIN);
     expect([...banned.requests, ...plain.requests]).toEqual([]);
   });
 }
@@ -73,10 +76,15 @@ function testRoute({ create, causeOf, followsRedirects, host }, startProxy) {
  * `create(context, proxy)` gives a function from a URL to the body, and `causeOf` finds our error
  * in the library's. The environment names the proxy too, if there is one.
  */
-export function testHttpClient({ causeOf = (error) => error, canTunnel = true, ...rest }) {
+export function testHttpClient({
+  causeOf = (error) => error,
+  canTunnel = true,
+  mustTunnel,
+  ...rest
+}) {
   const client = { causeOf, followsRedirects: true, host: HOST, ...rest };
   beforeEach(clearProxyVariables);
-  describe('directly', () => testRoute(client));
+  if (!mustTunnel) describe('directly', () => testRoute(client));
   describe.skipIf(!canTunnel || missingProgram(TINYPROXY))('through tinyproxy', () => {
     testRoute(client, useProxy);
   });

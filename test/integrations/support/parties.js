@@ -8,6 +8,8 @@ import { HOST, PEER, recorder, REQUIRE } from '../../support/tls.js';
 export const { root, ca, server: goodServer, client: alice } = newPki();
 export const bannedServer = ca.issueServer('banned');
 export const misnamedServer = ca.issue('other', { dns: ['other.test'] });
+/** For a server that is slow to start: its name is right, and its address is not. */
+export const namedServer = ca.issue('other', { dns: ['localhost'] });
 export const bannedClient = ca.issue('banned');
 
 export function refuseBanned(preverifyOk, ctx) {
