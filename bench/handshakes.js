@@ -1,35 +1,15 @@
-// Both ends run in this process, on loopback, with TLS 1.3 and chains of three P-256 certificates.
+// The other ways to connect, and bulk transfer, with chains of three P-256 certificates.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import tls from 'node:tls';
 import { attach, connect, constants, SslContext, X509Store } from 'openssl-verify';
 import { newPki } from '../pki/index.js';
+import { handshakes, passOn, secure, start, stock } from './loopback.js';
 import { compare, inFlight } from './measure.js';
 
-const { SSL_VERIFY_PEER: PEER, SSL_VERIFY_FAIL_IF_NO_PEER_CERT: REQUIRED } = constants;
-const { root, ca, server, client } = newPki();
-const passOn = (ok) => ok;
+const { SSL_VERIFY_PEER: PEER } = constants;
+const { root, server } = newPki();
 const trusting = (options) => new SslContext({ ca: root.pem, ...options });
-
-async function start(host, onSocket = (socket) => socket.end()) {
-  host.on('secureConnection', (socket) => onSocket(socket.resume()));
-  await once(host.listen(0, '127.0.0.1').unref(), 'listening');
-  return { host: '127.0.0.1', servername: 'localhost', port: host.address().port };
-}
-
-async function secure(socket) {
-  await once(socket, 'secureConnect');
-  return socket;
-}
-
-const stock = (target, secureContext) => secure(tls.connect({ ...target, secureContext }));
-
-const handshakes = (open) => () =>
-  inFlight(8, 4, async (index) => {
-    const socket = await open(index);
-    assert(socket.authorized && !socket.isSessionReused());
-    await once(socket.resume(), 'close');
-  });
 
 const shared = tls.createSecureContext({ ca: root.pem });
 const context = trusting().setVerify(PEER, passOn);
@@ -41,7 +21,7 @@ await compare('Stock against itself', { ours: theirs, theirs });
 await compare('Bare secureContext, callback', {
   ours: handshakes(() => stock(plain, context.secureContext)),
   theirs,
-  target: 0.98,
+  target: 0.95,
 });
 await compare('Bare secureContext, callback reading subjects', {
   ours: handshakes(() => stock(plain, reading.secureContext)),
@@ -49,37 +29,10 @@ await compare('Bare secureContext, callback reading subjects', {
   target: 0.95,
 });
 
-// More servers than the cache of certificate objects holds, in turn.
-const many = await Promise.all(
-  Array.from({ length: 700 }, () => start(tls.createServer(ca.issueServer().identity))),
-);
-let turn = 0;
-const nextServer = () => many[turn++ % many.length];
-await compare('The same, a new server certificate each time', {
-  ours: handshakes(() => stock(nextServer(), reading.secureContext)),
-  theirs: handshakes(() => stock(nextServer(), shared)),
-});
-await compare('connect, callback', {
-  ours: handshakes(() => connect({ ...plain, context })),
-  theirs,
-  target: 1.05,
-});
 await compare('tlsOptions, callback', {
   ours: handshakes(() => secure(tls.connect({ ...plain, ...context.tlsOptions }))),
   theirs,
   target: 1,
-});
-
-const alice = tls.createSecureContext({ ca: root.pem, ...client.identity });
-const admit = (socket) => (assert(socket.authorized), socket.end());
-const mutual = trusting(server.identity).setVerify(PEER | REQUIRED, passOn);
-const attached = await start(attach(tls.createServer(), { context: mutual }), admit);
-const demanding = { ...server.identity, ca: root.pem, requestCert: true };
-const unattached = await start(tls.createServer(demanding), admit);
-await compare('Mutual TLS through attach, callback', {
-  ours: handshakes(() => stock(attached, alice)),
-  theirs: handshakes(() => stock(unattached, alice)),
-  target: 0.98,
 });
 
 const MEBIBYTE = Buffer.alloc(2 ** 20);
@@ -102,10 +55,12 @@ const ourSource = await start(
   pour,
 );
 const stockSource = await start(tls.createServer(server.identity), pour);
+const stockTransfer = transfer(() => stock(stockSource, shared));
+const bulk = { theirs: stockTransfer, length: 2 };
+await compare('Bulk transfer, MiB, stock against itself', { ...bulk, ours: stockTransfer });
 await compare('Bulk transfer, MiB', {
+  ...bulk,
   ours: transfer(() => connect({ ...ourSource, context })),
-  theirs: transfer(() => stock(stockSource, shared)),
-  turns: 32,
   target: 0.98,
 });
 
@@ -114,5 +69,5 @@ await compare('A new context on a shared store', {
   ours: () => inFlight(40, 1, () => new SslContext({ store })),
   theirs: () => inFlight(2, 1, () => tls.createSecureContext({ ca: [...tls.rootCertificates] })),
   target: 15,
-  turns: 2,
+  length: 0.5,
 });

@@ -5,11 +5,12 @@ import { createRequire } from 'node:module';
 import tls from 'node:tls';
 import { attach, connect, constants, SslContext } from 'openssl-verify';
 import { newPki } from '../pki/index.js';
-import { collectGarbage, inFlight } from './measure.js';
+import { against, collectGarbage, inFlight } from './measure.js';
 
 const { mallocBytes } = createRequire(import.meta.url)('../build/baseline.node');
+const TARGET = 2560;
 const host = '127.0.0.1';
-const COUNTS = [50, 500, 5000];
+const COUNTS = [200, 2000];
 
 /** Each takes the options of both ends. A server gives its port, and a client opens `count`. */
 const ENDS = {
@@ -62,7 +63,7 @@ async function measure(ends, options) {
   const [server, dialer] = await Promise.all(ends.map((end) => start(end, options, children)));
   const port = await server({});
   const weigh = () => Promise.all([server, dialer].map((ask) => ask({ weigh: true })));
-  await dialer({ port, count: 1000 });
+  await dialer({ port, count: 400 });
   const results = [];
   for (const count of COUNTS) {
     const before = await weigh();
@@ -101,7 +102,10 @@ if (process.send) {
     const above = COUNTS.map(
       (count, at) => `${(ours[at][side] - stock[at][side]).toFixed(0)} at ${count}`,
     );
+    const most = ours.at(-1)[side] - stock.at(-1)[side];
     const base = stock.at(-1)[side].toFixed(0);
-    console.log(`Bytes per connection above stock (${base}), ${ends[side]}: ${above.join(', ')}`);
+    console.log(
+      `Bytes per connection above stock (${base}), ${ends[side]}: ${above.join(', ')}, ${against(most, TARGET)}`,
+    );
   }
 }

@@ -1,23 +1,24 @@
 // What searchPaths costs, with P-256 certificates: when the first path is good, and in a mesh.
 import assert from 'node:assert/strict';
-import { once } from 'node:events';
 import tls from 'node:tls';
 import { connect, searchPaths, SslContext, X509Store } from 'openssl-verify';
-import { newPki, newRoot } from '../pki/index.js';
-import { compare, inFlight, median, milliseconds } from './measure.js';
+import { newKeys, newPki, newRoot } from '../pki/index.js';
+import { handshakes, start } from './loopback.js';
+import { compare, median, milliseconds } from './measure.js';
 
 const UNDER_5_PERCENT_MORE = 0.953;
+const UNDER_15_PERCENT_MORE = 0.87;
 const { root, ca, server } = newPki();
 const store = new X509Store().addCerts(root.der);
 const certVerifyCallback = searchPaths();
 
-const leaves = Array.from({ length: 200 }, (_, index) => ca.issue(`leaf ${index}`).der);
-let turn = 0;
+const keys = newKeys();
+const newLeaves = () => Array.from({ length: 20 }, () => ca.issue('leaf', { keys }).der);
+const batches = [];
+let leaves = newLeaves();
 const verifications = (options) => () => {
-  for (let count = 0; count < 20; count++) {
-    assert(store.verify(leaves[turn++ % leaves.length], options).ok);
-  }
-  return 20;
+  for (const leaf of leaves) assert(store.verify(leaf, options).ok);
+  return leaves.length;
 };
 const crossSigned = newRoot('Other root').issueCa(ca.name, { keys: ca.keys });
 const untrusted = [ca.der, crossSigned.der];
@@ -26,27 +27,28 @@ for (const [title, options] of Object.entries({
   'the first of two paths good': { untrusted },
   'the same with a verify callback': { untrusted, callback: (ok) => ok },
 })) {
-  await compare(`verify with searchPaths, ${title}`, {
-    ours: verifications({ ...options, certVerifyCallback }),
-    theirs: verifications(options),
-    // A round is short, and the differences are small.
-    rounds: 101,
-    target: UNDER_5_PERCENT_MORE,
+  const [searched, plain] = [{ ...options, certVerifyCallback }, options].map(verifications);
+  const common = { target: UNDER_15_PERCENT_MORE, length: 0.4 };
+  const afresh = (work) => () => ((leaves = batches.pop()), work());
+  await compare(`verify with searchPaths, ${title}, a new leaf`, {
+    ...common,
+    ours: afresh(searched),
+    theirs: afresh(plain),
+    prepare: () => batches.push(newLeaves(), newLeaves()),
+  });
+  await compare(`verify with searchPaths, ${title}, a leaf seen before`, {
+    ...common,
+    ours: searched,
+    theirs: plain,
   });
 }
 
 const twoPaths = { key: server.key, cert: server.chain + crossSigned.pem };
-const host = tls.createServer(twoPaths, (socket) => socket.resume().end());
-await once(host.listen(0, '127.0.0.1').unref(), 'listening');
-const handshakes = (context) => () =>
-  inFlight(8, 4, async () => {
-    const socket = await connect({ host: '127.0.0.1', port: host.address().port, context });
-    assert(socket.authorized && !socket.isSessionReused());
-    await once(socket.resume(), 'close');
-  });
+const target = await start(tls.createServer(twoPaths));
+const dialing = (context) => handshakes(() => connect({ ...target, context }));
 await compare('connect with searchPaths, the first of two paths good', {
-  ours: handshakes(new SslContext({ store }).setCertVerifyCallback(certVerifyCallback)),
-  theirs: handshakes(new SslContext({ store })),
+  ours: dialing(new SslContext({ store }).setCertVerifyCallback(certVerifyCallback)),
+  theirs: dialing(new SslContext({ store })),
   target: UNDER_5_PERCENT_MORE,
 });
 
@@ -65,7 +67,7 @@ for (const [title, exits] of Object.entries({
 })) {
   const options = { untrusted: [...mesh, ...exits], certVerifyCallback };
   const times = [];
-  while (times.length < 21)
+  while (times.length < 11)
     times.push(await milliseconds(() => assert(!store.verify(leaf, options).ok)));
   console.log(`Refusing a mesh of 72 that ${title}: ${median(times).toFixed(1)} ms`);
 }

@@ -1,5 +1,7 @@
 // Runs the benchmarks. Arguments choose among them; by default all run, on Node.js 20 and 24.
-//   npm run bench -- [--node 24] [handshakes] [verify] [paths] [scaling] [memory]
+//   npm run bench -- [--node 24] [--only PATTERN] [--seconds 2] [--cpu] [SECTION...]
+// --only chooses among the side-by-side rows by title, --seconds is how long each runs, and --cpu
+// has them count processor time, which on a busy machine varies less than the time that passes.
 import { mkdirSync } from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
@@ -8,11 +10,19 @@ import { linuxNode } from '../scripts/conda.js';
 import { nodeHeaders, root, run } from '../scripts/tools.js';
 
 const { values, positionals } = parseArgs({
-  options: { node: { type: 'string', multiple: true, default: ['20', '24'] } },
+  options: {
+    node: { type: 'string', multiple: true, default: ['20', '24'] },
+    only: { type: 'string' },
+    seconds: { type: 'string' },
+    cpu: { type: 'boolean' },
+  },
   allowPositionals: true,
 });
 const chosen =
-  positionals.length > 0 ? positionals : ['handshakes', 'verify', 'paths', 'scaling', 'memory'];
+  positionals.length > 0
+    ? positionals
+    : ['handshakes', 'chains', 'verify', 'paths', 'scaling', 'stalls', 'memory', 'growth'];
+process.env.BENCH_OPTIONS = JSON.stringify(values);
 
 mkdirSync(path.join(root, 'build'), { recursive: true });
 const output = ['-o', 'build/baseline.node'];

@@ -1,13 +1,18 @@
 // How cost grows at 1, 10 and 100 times the size. Every figure is in milliseconds.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { constants, readCertificates, rehash, X509Name, X509Store } from 'openssl-verify';
+import {
+  constants,
+  readCertificates,
+  rehash,
+  SslContext,
+  X509Name,
+  X509Store,
+} from 'openssl-verify';
 import { newKeys, newRoot } from '../pki/index.js';
-import { collectGarbage, median, milliseconds } from './measure.js';
+import { against, collectGarbage, median, milliseconds } from './measure.js';
 
 const scratch = mkdtempSync(path.join(os.tmpdir(), 'openssl-verify-'));
 process.on('exit', () => rmSync(scratch, { recursive: true }));
@@ -56,8 +61,6 @@ for (const filler of [10_000, 100_000, 1_000_000]) {
   });
 }
 
-const against = (figure, limit) => `target under ${limit} ${figure < limit ? 'met' : 'MISSED'}`;
-
 /** Prints how many times longer the second takes. They take turns, as the machine's speed varies. */
 async function reportRatio(title, [small, large], rounds, limit) {
   const ratios = [];
@@ -76,21 +79,32 @@ const loadings = [1000, 10_000].map(
       assert(new X509Store().loadFile(path.join(scratch, `${count}.pem`)).verify(leaf).ok),
     ),
 );
-await reportRatio('Loading 10000 CAs from a file, against 1000', loadings, 7, 12);
+await reportRatio('Loading 10000 CAs from a file, against 1000', loadings, 3, 12);
 
 const verifications = [10, 1_000_000].map((filler) => {
   const store = new X509Store().addCerts(root.der).addCrls(root.crl([], { filler }).der);
   store.param.setFlags(constants.X509_V_FLAG_CRL_CHECK);
   return () => typical(101, () => assert(store.verify(leaf).ok));
 });
-await reportRatio('Verifying under 1000000 CRL entries, against 10', verifications, 11, 1.5);
+await reportRatio('Verifying under 1000000 CRL entries, against 10', verifications, 5, 1.5);
 
-// In a process of its own, whose heap is not full of the certificates above.
-execFileSync(
-  process.execPath,
-  ['--expose-gc', fileURLToPath(new URL('stalls.js', import.meta.url))],
-  { stdio: 'inherit' },
-);
+const ONE_BY_ONE = {
+  addCerts: () => {
+    const store = new X509Store();
+    return (cert) => store.addCerts(cert);
+  },
+  addClientCa: () => {
+    const context = new SslContext();
+    return (cert) => context.addClientCa(cert);
+  },
+};
+for (const [method, newAdder] of Object.entries(ONE_BY_ONE)) {
+  const calls = [300, 3000].map((count) => () => {
+    const add = newAdder();
+    return milliseconds(() => roots.slice(0, count).forEach(({ der }) => add(der)));
+  });
+  await reportRatio(`3000 calls of ${method}, against 300`, calls, 3, 15);
+}
 
 // What would show a parser of ours going back over its input.
 const AWKWARD = [

@@ -1,5 +1,6 @@
 // The longest stall of the event loop while a CRL of a million entries arrives, is first used, is
-// replaced and is freed. scaling.js runs it.
+// replaced and is freed.
+// Also the stall when trust changes behind a queue of verifications.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { createReadStream, mkdtempSync, rmSync, statSync, writeFileSync } from 'node:fs';
@@ -10,10 +11,10 @@ import path from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { constants, fetchCrls, SslContext, watchFiles, X509Store } from 'openssl-verify';
 import { newRoot } from '../pki/index.js';
-import { collectGarbage, median } from './measure.js';
+import { against, collectGarbage, median, milliseconds } from './measure.js';
 
 const TARGET = 30;
-const RUNS = 3;
+const RUNS = 2;
 
 const scratch = mkdtempSync(path.join(os.tmpdir(), 'openssl-verify-'));
 process.on('exit', () => rmSync(scratch, { recursive: true }));
@@ -92,7 +93,7 @@ async function measure(work) {
   const delay = await work();
   // The collections count too, since their finalizers let go of the CRL.
   await collectGarbage();
-  await setTimeout(300);
+  await setTimeout(200);
   clearInterval(timer);
   return { stall, delay };
 }
@@ -107,8 +108,22 @@ for (const [way, work] of Object.entries(WAYS)) {
     console.log(
       `Longest stall with 1000000 CRL entries as ${form.toUpperCase()}, ${way}: ` +
         `${median(stalls).toFixed(0)}, at worst ${worst.toFixed(0)}, ` +
-        `target under ${TARGET} ${worst < TARGET ? 'met' : 'MISSED'}` +
+        against(worst, TARGET) +
         (delay === undefined ? '' : `; in force after ${delay.toFixed(0)}`),
     );
   }
 }
+
+// With the memory off, so that each of them takes its full time.
+const busy = new X509Store({ rememberSignatures: false }).addCerts(root.der);
+const waits = [];
+for (let run = 0; run < 5; run++) {
+  const certs = newRoot().der;
+  const queued = Array.from({ length: 3000 }, () => busy.verifyAsync(good.der));
+  waits.push(await milliseconds(() => busy.setSource('changing', { certs })));
+  assert((await Promise.all(queued)).every(({ ok }) => ok));
+}
+const longest = Math.max(...waits);
+console.log(
+  `Longest setSource behind 3000 calls of verifyAsync: ${longest.toFixed(1)}, ${against(longest, TARGET)}`,
+);

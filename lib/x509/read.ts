@@ -14,6 +14,7 @@ import {
   TRUSTED_CERTIFICATE,
 } from '../encoding/block.js';
 import { decodeBlocks } from '../encoding/decode.js';
+import { bytesOf } from '../encoding/der.js';
 import {
   MAX_ARRAY_NESTING,
   MAX_BLOCKS,
@@ -22,7 +23,7 @@ import {
   overLimit,
 } from '../encoding/limits.js';
 import { isHeaderList } from '../encoding/proxy-headers.js';
-import { toCertificate, toHandle } from './certificate.js';
+import { newCertificate, seemsFamiliar, toCertificate, toHandle } from './certificate.js';
 import { endEntities, findLeaf, isSignedBy } from './leaf.js';
 
 /** One or more certificates, in any common encoding. */
@@ -178,7 +179,9 @@ export function readChain(certs: unknown, source: string): CertHandle[] {
 
 /** Encoded afresh, since Node refuses bytes after a certificate that OpenSSL's loader ignores. */
 const toNodeCertificate = (block: Block): X509Certificate =>
-  toCertificate(native.certificateDer(parseCert(block)));
+  seemsFamiliar(block.der)
+    ? toCertificate(native.certificateDer(parseCert(block)))
+    : newCertificate(bytesOf(native.certificateDer(parseCertOnce(block))));
 
 /** The blocks of the bundle that `blocks` start with, if it has no order. */
 function leadingBundle(blocks: readonly Block[]): Block[] {
