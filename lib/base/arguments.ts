@@ -113,6 +113,13 @@ export function checkArray<T>(name: string, value: readonly T[]): T[] {
   return [...value];
 }
 
+/** An ArrayBuffer, as WebCrypto and `fetch` give, becomes a view of it. Anything else is kept. */
+export function viewOf<T>(value: T | ArrayBuffer): T | Buffer {
+  if (!types.isArrayBuffer(value)) return value;
+  // One that has been detached has no length, and allows no view.
+  return value.byteLength === 0 ? Buffer.of() : Buffer.from(value);
+}
+
 export function isUnset(value: unknown): value is null | undefined {
   return value === null || value === undefined;
 }

@@ -1,5 +1,5 @@
 import { createPublicKey, hash, KeyObject, type X509Certificate } from 'node:crypto';
-import { checkBoolean, checkOptions, invalidValue } from '../base/arguments.js';
+import { checkBoolean, checkOptions, invalidValue, viewOf } from '../base/arguments.js';
 import { constants, readCertificates, type StoreContext, type VerifyCallback } from '../core.js';
 import { codedError } from '../base/errors.js';
 import { configured } from './configured.js';
@@ -8,7 +8,7 @@ import { withoutSideEffects } from './trial.js';
 import { NO_ANCHOR_ERRORS } from './trust-errors.js';
 
 /** A certificate, a public key, or a `sha256/` hash as {@link publicKeyPin} gives it. */
-export type PinnedKey = X509Certificate | KeyObject | string | Uint8Array;
+export type PinnedKey = X509Certificate | KeyObject | string | Uint8Array | ArrayBuffer;
 
 /** The options of {@link pin}. */
 export interface PinOptions {
@@ -43,7 +43,9 @@ function readPublicKey(pem: string): KeyObject {
  */
 export function publicKeyPin(key: PinnedKey): string {
   if (key instanceof KeyObject) return pinOfKey(key);
-  const text = typeof key === 'string' ? key : Buffer.isBuffer(key) ? key.toString('latin1') : '';
+  const view = viewOf(key);
+  const text =
+    typeof view === 'string' ? view : Buffer.isBuffer(view) ? view.toString('latin1') : '';
   const digest = HASH.exec(text.trim())?.[1];
   if (digest !== undefined) return `sha256/${digest}`;
   if (text.startsWith('sha256/')) throw invalidValue('A pin', 'a SHA-256 digest in base64', text);

@@ -1,4 +1,5 @@
 import { checkBoolean, checkOptions, invalidValue } from '../base/arguments.js';
+import type { VerifyErrorCode } from '../base/constants.js';
 import { type Certs, constants, readCertificates, type VerifyCallback } from '../core.js';
 import { configured } from './configured.js';
 import { withoutSideEffects } from './trial.js';
@@ -10,6 +11,13 @@ export interface WaiveOptions {
   /** Leaves the error in `verifyResult`, so the socket is not `authorized`. Unset, it is cleared. */
   keepError?: boolean;
 }
+
+/** A string that is known only at run time, or else a code that exists. */
+type Spelt<Code> = string extends Code
+  ? Code
+  : Code extends VerifyErrorCode
+    ? Code
+    : VerifyErrorCode;
 
 const PREFIX = 'X509_V_ERR_';
 
@@ -27,8 +35,8 @@ function toErrorNumber(error: unknown): number {
  *
  * @throws `ERR_INVALID_ARG_VALUE` for an unknown error or option.
  */
-export function waive(
-  errors: number | string | readonly (number | string)[],
+export function waive<Code extends string>(
+  errors: number | Spelt<Code> | readonly (number | Spelt<Code>)[],
   options: WaiveOptions = {},
 ): VerifyCallback {
   const { only, keepError = false } = checkOptions('options', options, ['only', 'keepError']);

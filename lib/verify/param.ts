@@ -10,6 +10,7 @@ import {
   checkText,
   invalidType,
   invalidValue,
+  viewOf,
 } from '../base/arguments.js';
 import { allFlags, constants } from '../base/constants.js';
 import { Internals } from '../base/internals.js';
@@ -243,8 +244,8 @@ export class VerifyParam {
   }
 
   /** The IP address that the leaf must have, as text or as 4 or 16 bytes. Unset, none is checked. */
-  setIp(address: string | Uint8Array): this {
-    return change(this, 'paramSetIp', () => checkIp(address));
+  setIp(address: string | Uint8Array | ArrayBuffer): this {
+    return change(this, 'paramSetIp', () => checkIp(viewOf(address)));
   }
 
   /** A label. It has no effect on verification. */

@@ -6,7 +6,7 @@ import { parseCrlAsync, readBlocksAsync } from './read-async.js';
 import { type Certs, flatten, parseCrl, readBlocks, readFirstCert, WANT_CRLS } from './read.js';
 
 /** One or more CRLs, in any common encoding. */
-export type Crls = Crl | string | Uint8Array | readonly Crls[];
+export type Crls = Crl | string | Uint8Array | ArrayBuffer | readonly Crls[];
 
 const REMOVED_FROM_CRL = 2;
 
@@ -52,7 +52,7 @@ export class Crl {
    *
    * @throws `ERR_INVALID_ARG_VALUE` if it holds more, and whatever {@link readCrls} throws.
    */
-  constructor(crl: string | Uint8Array) {
+  constructor(crl: string | Uint8Array | ArrayBuffer) {
     const [handle, ...others] = readCrlHandles(crl, 'crl');
     if (handle === undefined || others.length > 0) {
       throw invalidValue('The number of CRLs', 'one', handle ? others.length + 1 : 0);

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { checkCount, checkOptions, invalidType } from '../base/arguments.js';
+import { checkCount, checkOptions, invalidType, viewOf } from '../base/arguments.js';
 import { codedError } from '../base/errors.js';
 import { native } from '../base/native.js';
 import { type Certs, readFirstCert } from './read.js';
@@ -57,18 +57,19 @@ export function createOcspRequest(cert: Certs, issuer: Certs): Buffer {
  * @see {@link https://docs.openssl.org/3.0/man3/OCSP_resp_find_status/ OCSP_basic_verify}
  */
 export function verifyOcspResponse(
-  response: Uint8Array,
+  response: Uint8Array | ArrayBuffer,
   cert: Certs,
   issuer: Certs,
   options: OcspOptions = {},
 ): OcspStatus {
-  if (!types.isUint8Array(response)) throw invalidType('response', 'a Uint8Array', response);
+  const bytes = viewOf(response);
+  if (!types.isUint8Array(bytes)) throw invalidType('response', 'a Uint8Array', response);
   const { clockSkew = DEFAULT_SKEW, maxAge } = checkOptions('options', options, [
     'clockSkew',
     'maxAge',
   ]);
   const { staleness, ...found } = native.verifyOcsp(
-    response,
+    bytes,
     readFirstCert(cert, 'cert'),
     readFirstCert(issuer, 'issuer'),
     toSeconds('clockSkew', clockSkew),

@@ -2,7 +2,7 @@
 import { X509Certificate } from 'node:crypto';
 import { types } from 'node:util';
 import type { CertHandle, CrlHandle } from '../../binding.js';
-import { invalidType } from '../base/arguments.js';
+import { invalidType, viewOf } from '../base/arguments.js';
 import { codedError, messageOf, warn } from '../base/errors.js';
 import { native } from '../base/native.js';
 import {
@@ -27,7 +27,7 @@ import { newCertificate, seemsFamiliar, toCertificate, toHandle } from './certif
 import { endEntities, findLeaf, isSignedBy } from './leaf.js';
 
 /** One or more certificates, in any common encoding. */
-export type Certs = X509Certificate | string | Uint8Array | readonly Certs[];
+export type Certs = X509Certificate | string | Uint8Array | ArrayBuffer | readonly Certs[];
 
 export interface Wanted {
   readonly name: string;
@@ -47,6 +47,9 @@ export const WANT_CA_FILE: Wanted = { ...WANT_TRUST, required: ALL_KINDS };
 const PATH =
   /^(?:file:|[.~]{0,2}[\\/]|[a-z]:\\)|\.(?:pem|crt|cer|der|crl|p7[bc]|key|pfx|p12|jks)$/i;
 
+/** What Apache and nginx put for a variable that has no value. */
+const NO_VALUE: readonly unknown[] = ['(null)', '-'];
+
 function summarize(blocks: readonly Block[]): string {
   const listed = blocks.slice(0, 3).map(({ number, kind }) => `block ${number} is ${kind}`);
   if (blocks.length > listed.length) listed.push(`and ${blocks.length - listed.length} more`);
@@ -61,7 +64,7 @@ function whyNothing(input: unknown, blocks: readonly Block[]): string {
   if (typeof input === 'string' && /^0[\x80-\x84\ufffd]/.test(input)) {
     return 'this looks like DER that was read as text; pass the bytes';
   }
-  if (input === '(null)' || input === '-') return 'this is what a proxy sends for no certificate';
+  if (NO_VALUE.includes(input)) return 'this is what a proxy sends for no certificate';
   return (input as string | Uint8Array).length === 0 ? 'it is empty' : 'it is not PEM or DER';
 }
 
@@ -124,7 +127,7 @@ export function flatten<T>(
     if (Array.isArray(value)) {
       for (const [index, item] of value.entries()) visit(item, `${name}[${index}]`, nesting + 1);
     } else {
-      for (const result of read(value, name)) results.push(result);
+      for (const result of read(viewOf(value), name)) results.push(result);
     }
     if (nesting > 0) visited++;
     if (Math.max(visited, results.length) > MAX_BLOCKS) {
@@ -135,8 +138,23 @@ export function flatten<T>(
   return results;
 }
 
-export function readBlocks(input: unknown, source: string, wanted: Wanted): Block[] {
-  const blocks = flatten(input, source, (value, name) => blocksOfOne(value, name, wanted));
+/** What a proxy sends as the chain of a client that has no intermediates. */
+function isEmptyHeader(value: unknown): boolean {
+  if (types.isUint8Array(value)) return value.length === 0;
+  return typeof value === 'string' && (value.trim() === '' || NO_VALUE.includes(value));
+}
+
+/** Of the values in `input`, the first `required` must each hold something. The rest may be empty. */
+export function readBlocks(
+  input: unknown,
+  source: string,
+  wanted: Wanted,
+  required = Infinity,
+): Block[] {
+  let position = 0;
+  const blocks = flatten(input, source, (value, name) =>
+    position++ >= required && isEmptyHeader(value) ? [] : blocksOfOne(value, name, wanted),
+  );
   const huge = blocks.find(({ kind, der }) => kind !== CRL && der.length > MAX_CERTIFICATE_BYTES);
   if (huge) throw overLimit(`${huge.source}: block ${huge.number}`, MAX_CERTIFICATE_BYTES, 'bytes');
   return blocks;
@@ -171,6 +189,11 @@ export function parseCrl(block: Block): CrlHandle {
 export function parseChain(blocks: readonly Block[], source: string): CertHandle[] {
   if (blocks.length > MAX_CHAIN_LENGTH) throw overLimit(source, MAX_CHAIN_LENGTH, 'certificates');
   return blocks.map(parseCert);
+}
+
+/** Certificates that can only help to build a chain, so that it is safe to be given none. */
+export function readIntermediates(certs: unknown, source: string): Block[] {
+  return readBlocks(certs, source, WANT_CERTS, 0);
 }
 
 export function readChain(certs: unknown, source: string): CertHandle[] {
@@ -209,7 +232,8 @@ function leafOfBundle(bundle: readonly Block[], source: string): Block | undefin
 
 /** The leaf, and then the others. It is the first certificate, unless their bundle has no order. */
 export function readLeaf(certs: unknown, source: string): [Block, ...Block[]] {
-  const blocks = readBlocks(certs, source, WANT_CERTS);
+  // If the first value could be empty, an intermediate would be judged in the place of the leaf.
+  const blocks = readBlocks(certs, source, WANT_CERTS, 1);
   const [first] = blocks;
   if (first === undefined) {
     throw codedError('ERR_X509_NOT_FOUND', `${source} has no certificate: it is empty`);
