@@ -48,6 +48,8 @@ export interface CertificateBinding {
   certificateParse(der: Uint8Array, withTrust: boolean): CertHandle;
   certificateDer(cert: CertHandle): CertDer;
   certificateSubject(cert: CertHandle): Buffer;
+  /** In milliseconds since 1970. It throws for a date that OpenSSL cannot read. */
+  certificateNotAfter(cert: CertHandle): number;
   certificateIssuer(cert: CertHandle): Buffer;
   certificateCaIssuers(cert: CertHandle): string[];
   certificateDistributionPoints(cert: CertHandle): string[];

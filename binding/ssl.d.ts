@@ -53,12 +53,13 @@ export interface SslBinding {
   readonly wantBits: Readonly<Record<'clientCert' | 'status' | 'chainFromStore', number>>;
 
   contextCaptureBegin(): void;
-  /** Adopts the one SSL_CTX made since `contextCaptureBegin`. Null gives up the capture. */
-  contextCaptureEnd(listener: ContextListener): ContextHandle;
-  contextCaptureEnd(listener: null): null;
+  /** Adopts the one SSL_CTX made since `contextCaptureBegin`, with the private keys of `keysOf`. Null gives up the capture. */
+  contextCaptureEnd(listener: ContextListener, keysOf: ContextHandle | null): ContextHandle;
+  contextCaptureEnd(listener: null, keysOf: null): null;
   contextSetStore(context: ContextHandle, store: StoreHandle): void;
   contextUseIdentity(context: ContextHandle, from: ContextHandle): void;
   contextSecurityLevel(context: ContextHandle): number;
+  contextChains(context: ContextHandle): [leaf: CertDer, intermediates: CertDer[]][];
   contextHasIdentity(context: ContextHandle): boolean;
 
   /** Whether libssl is on this thread's stack, waiting for a callback of one of our connections. */

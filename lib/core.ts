@@ -7,7 +7,7 @@ export * from './verify/index.js';
 
 export { SslContext, type SslContextOptions, type VerifyLocations } from './net/context.js';
 export type { TlsaMatch, TlsaRecord } from './ssl/dane.js';
-export type { ClientCertCallback, Identity, PfxIdentity } from './ssl/identity.js';
+export type { KeylessIdentity, ClientCertCallback, Identity, PfxIdentity } from './ssl/identity.js';
 export type { PostHandshakeOptions } from './ssl/post-handshake.js';
 export type { StatusCallback } from './ssl/settings.js';
 export { Ssl } from './ssl/ssl.js';

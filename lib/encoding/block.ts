@@ -9,6 +9,7 @@ export const PKCS7 = 'a PKCS#7 bundle';
 export const BINARY = 'unknown binary data';
 export const PRIVATE_KEY = 'a private key';
 export const PUBLIC_KEY = 'a public key';
+export const PARAMETERS = "a key's parameters";
 export const REQUEST = 'a certificate request';
 export const PKCS12 = 'a PKCS#12 file';
 

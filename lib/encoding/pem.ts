@@ -8,6 +8,7 @@ import {
   malformed,
   NO_DATA,
   PKCS7,
+  PARAMETERS,
   PRIVATE_KEY,
   PUBLIC_KEY,
   REQUEST,
@@ -39,6 +40,7 @@ const USABLE_KINDS = new Map([
 function describeLabel(label: string): string {
   if (label.endsWith('PRIVATE KEY')) return PRIVATE_KEY;
   if (label.endsWith('PUBLIC KEY')) return PUBLIC_KEY;
+  if (label.endsWith(' PARAMETERS')) return PARAMETERS;
   if (label.endsWith('REQUEST')) return REQUEST;
   if (label === 'PKCS12') return 'a PKCS#12 file in PEM (decode its base64)';
   return `labelled ${JSON.stringify(label.slice(0, 40))}`;

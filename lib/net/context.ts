@@ -31,11 +31,12 @@ import {
   fromFile,
 } from '../verify/trust.js';
 import { adoptBareSockets } from '../ssl/bare.js';
+import { ClientCaList } from '../ssl/client-ca-list.js';
 import { CONTEXT_BRAND, contextInternals, ContextState } from '../ssl/context-state.js';
 import {
+  type KeylessIdentity,
   type ClientCertCallback,
   type Identity,
-  identityOptions,
   type PfxIdentity,
 } from '../ssl/identity.js';
 import { checkMode, revise, type Settings, type StatusCallback } from '../ssl/settings.js';
@@ -90,10 +91,13 @@ export function prepareForLibraries(): void {
   guardMarker((trustsNobody ??= new SslContext()));
 }
 
-function readClientCas(certs: Certs, known: readonly CertHandle[]): CertHandle[] {
-  const cas = [...known, ...readBlocks(certs, 'certs', WANT_CERTS).map(parseCertOnce)];
-  const bySubject = new Map(cas.map((ca) => [native.certificateSubject(ca).toString('hex'), ca]));
-  return [...bySubject.values()];
+const readClientCas = (certs: Certs): CertHandle[] =>
+  readBlocks(certs, 'certs', WANT_CERTS).map(parseCertOnce);
+
+function clientCaListOf(state: ContextState, certs: Certs | X509Store): ClientCaList {
+  const trust = storeInternals.find(certs);
+  if (trust === undefined) return ClientCaList.of(readClientCas(certs as Certs));
+  return ClientCaList.following(trust === state.trust ? () => state.trust : () => trust);
 }
 
 function change<Self extends SslContext>(self: Self, check: () => Partial<Settings>): Self {
@@ -184,17 +188,16 @@ export class SslContext {
 
   /**
    * Renews the key and certificate, all or nothing, for connections made from now on. They resume no
-   * older session, and an `Agent` reuses no older socket.
+   * older session, and an `Agent` reuses no older socket. It takes what the constructor takes, or a
+   * `cert` alone for a key in use.
    *
-   * @throws Node's error for a key or certificate that it cannot read, or that do not match.
+   * @throws Node's error for a key or certificate that it cannot read, that do not match, or
+   * that are too weak for the security level.
    * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_use_certificate/ SSL_CTX_use_cert_and_key}
    */
-  setIdentity(identity: Identity | PfxIdentity): this {
+  setIdentity(identity: Identity | PfxIdentity | KeylessIdentity): this {
     const state = contextInternals.of(this);
-    const known = ['key', 'cert', 'pfx', 'passphrase'] as const;
-    state.renew(
-      identityOptions(checkOptions<Partial<Identity & PfxIdentity>>('identity', identity, known)),
-    );
+    state.renew(state.loadIdentity(identity));
     return this;
   }
 
@@ -370,23 +373,26 @@ export class SslContext {
 
   /**
    * The CAs that a server names when it asks for a certificate. It does not trust them for that.
-   * Unset, it names none.
+   * Given a store, it names whatever that holds at each handshake; the context's own store stands for
+   * any that is assigned later too. Unset, it names none.
+   *
+   * @throws `ERR_X509_LIMIT` if the names are too many for a handshake.
    */
-  setClientCaList(certs: Certs): this {
-    return change(this, () => ({ clientCas: readClientCas(certs, []) }));
+  setClientCaList(certs: Certs | X509Store): this {
+    return change(this, () => ({ clientCas: clientCaListOf(contextInternals.of(this), certs) }));
   }
 
   /** Adds to the CAs of {@link setClientCaList} (`SSL_CTX_add_client_CA`). */
   addClientCa(certs: Certs): this {
     return change(this, () => ({
-      clientCas: readClientCas(certs, contextInternals.of(this).settings.clientCas),
+      clientCas: contextInternals.of(this).settings.clientCas.with(readClientCas(certs)),
     }));
   }
 
   /** The names of those CAs, in RFC 2253 form. Unset, there are none. */
   get clientCaList(): string[] {
     const { clientCas } = contextInternals.of(this).settings;
-    return clientCas.map((ca) => native.nameText(native.certificateSubject(ca), 'RFC2253'));
+    return clientCas.certs.map((ca) => native.nameText(native.certificateSubject(ca), 'RFC2253'));
   }
 
   /**

@@ -8,6 +8,7 @@ import { type ParamState, toParam, type VerifyParam } from '../verify/param.js';
 import { type Refusal, toVerifyError } from '../verify/verify-error.js';
 import type { ContextState } from './context-state.js';
 import { startDane } from './dane.js';
+import { explainWeakIdentity } from './identity-errors.js';
 import type { NodeContext } from './node-context.js';
 import {
   bindingOf,
@@ -136,7 +137,11 @@ export abstract class ConnectionState {
     this.identity = context.identity;
     this.paramState.history = context.paramState.history;
     this.paramState.purpose = context.paramState.purpose;
-    native.connectionInherit(this.handle, context.paramState.owner, context.settings.clientCas);
+    native.connectionInherit(
+      this.handle,
+      context.paramState.owner,
+      context.settings.clientCas.certs,
+    );
   }
 
   /** For an SSL that Node made from our own context, which may still hold a key of another type. */
@@ -193,7 +198,7 @@ export abstract class ConnectionState {
       this.#failure = toVerifyError(this.refusal);
       this.refusal = undefined;
     }
-    return this.#failure ?? error;
+    return this.#failure ?? explainWeakIdentity(error);
   }
 
   closed(): void {

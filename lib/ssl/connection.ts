@@ -63,7 +63,7 @@ export class Connection extends ConnectionState implements ConnectionListener, H
   ) {
     super(context, transport);
     const { owner, history, purpose } = context.paramState;
-    this.handle = native.connectionCreate(this, owner, context.settings.clientCas);
+    this.handle = native.connectionCreate(this, owner, context.settings.clientCas.certs);
     this.paramState = { owner: this.handle, history, purpose, connection: this };
     this.#toSsl = toSsl;
   }

@@ -1,8 +1,7 @@
 // The state behind an SslContext, and the addon's way into it.
-import { randomUUID } from 'node:crypto';
+import { randomUUID, type X509Certificate } from 'node:crypto';
 import type tls from 'node:tls';
 import type { ContextListener } from '../../binding.js';
-import { unusableOption } from '../base/arguments.js';
 import { warn } from '../base/errors.js';
 import type { Forward } from '../base/forward.js';
 import { Internals } from '../base/internals.js';
@@ -13,6 +12,7 @@ import { newParamState, toParam } from '../verify/param.js';
 import type { SourceStatus } from '../verify/source-status.js';
 import { storeInternals, type X509Store } from '../verify/store.js';
 import type { Trust } from '../verify/trust.js';
+import { type AnyIdentity, loadRenewal } from './identity.js';
 import { NodeContext } from './node-context.js';
 import type { SessionBinding } from './session-binding.js';
 import { DEFAULT_SETTINGS } from './settings.js';
@@ -108,10 +108,18 @@ export class ContextState implements ContextListener {
     return this.#version;
   }
 
-  renew(options: tls.SecureContextOptions): void {
-    // The ciphers can name the security level that a key must reach.
-    const identity = new NodeContext({ ...options, ciphers: this.shared.ciphers });
-    if (!identity.hasIdentity) throw unusableOption('pfx', 'needs a key and a certificate');
+  /** The certificates that we show now, one for each key. */
+  get ownCertificates(): X509Certificate[] {
+    return this.identity.certificates;
+  }
+
+  /** Reads and checks an identity for {@link renew}, and changes nothing. */
+  loadIdentity(identity: AnyIdentity): NodeContext {
+    const level = native.contextSecurityLevel(this.node.handle);
+    return loadRenewal(identity, this.identity, Math.max(level, this.settings.securityLevel));
+  }
+
+  renew(identity: NodeContext): void {
     // Node reads them from the SSL_CTX when an SNICallback gives it the secureContext.
     native.contextUseIdentity(this.node.handle, identity.handle);
     reportIdentityOf(identity.secureContext, this.node.secureContext);

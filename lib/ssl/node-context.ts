@@ -1,8 +1,11 @@
 // A tls.SecureContext together with the SSL_CTX inside it.
+import type { X509Certificate } from 'node:crypto';
 import tls from 'node:tls';
 import type { ConnectionHandle, ContextHandle, ContextListener } from '../../binding.js';
 import { unusableOption } from '../base/arguments.js';
 import { native } from '../base/native.js';
+import { toCertificate } from '../x509/certificate.js';
+import { explainIdentityError } from './identity-errors.js';
 import { type VersionBounds, versionBoundsOf } from './version-bounds.js';
 
 /** The options of a secure context that can also be put on a single connection. */
@@ -36,20 +39,29 @@ export class NodeContext {
   readonly #sigalgs: string | undefined;
   readonly #groups: string | undefined;
 
-  constructor(options: tls.SecureContextOptions, listener: ContextListener = NEVER_CONNECTED) {
+  /** `keysOf` has the private keys for certificates that `options` gives alone. */
+  constructor(
+    options: tls.SecureContextOptions,
+    listener: ContextListener = NEVER_CONNECTED,
+    keysOf?: NodeContext,
+  ) {
     // With no `ca`, Node would load its roots into a store that the whole process shares.
     const withoutTrust = { ...options, ca: [] };
     native.contextCaptureBegin();
     try {
       this.secureContext = tls.createSecureContext(withoutTrust);
     } catch (error) {
-      native.contextCaptureEnd(null);
-      throw error;
+      native.contextCaptureEnd(null, null);
+      throw explainIdentityError(error, options);
     }
-    this.handle = native.contextCaptureEnd(listener);
+    this.handle = native.contextCaptureEnd(listener, keysOf?.handle ?? null);
     this.hasIdentity = native.contextHasIdentity(this.handle);
     if (!this.hasIdentity && (options.key || options.cert)) {
-      throw unusableOption(options.key ? 'key' : 'cert', 'needs a matching key and certificate');
+      const name = options.key ? 'key' : 'cert';
+      throw explainIdentityError(
+        unusableOption(name, 'needs a matching key and certificate'),
+        options,
+      );
     }
     this.versionBounds = versionBoundsOf(options);
     this.#prefersClientOrder = options.honorCipherOrder === false;
@@ -57,6 +69,17 @@ export class NodeContext {
     this.#ciphers = options.ciphers;
     this.#sigalgs = options.sigalgs;
     this.#groups = options.ecdhCurve === 'auto' ? undefined : options.ecdhCurve;
+  }
+
+  /** For each key, its certificate and then the intermediates. */
+  get chains(): X509Certificate[][] {
+    return native
+      .contextChains(this.handle)
+      .map(([leaf, rest]) => [leaf, ...rest].map(toCertificate));
+  }
+
+  get certificates(): X509Certificate[] {
+    return native.contextChains(this.handle).map(([leaf]) => toCertificate(leaf));
   }
 
   /**

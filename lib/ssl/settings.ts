@@ -5,6 +5,7 @@ import { allFlags, constants } from '../base/constants.js';
 import type { Forward } from '../base/forward.js';
 import { extendHistory } from '../verify/history.js';
 import type { CertVerifyCallback, VerifyCallback } from '../verify/store-context.js';
+import { ClientCaList } from './client-ca-list.js';
 import type { Dane } from './dane.js';
 import type { ClientCertCallback } from './identity.js';
 
@@ -24,7 +25,7 @@ export interface Settings {
   /** -1 leaves Node's. */
   readonly securityLevel: number;
   readonly extraChain: readonly CertHandle[];
-  readonly clientCas: readonly CertHandle[];
+  readonly clientCas: ClientCaList;
   readonly dane: Dane | null;
   readonly history: string;
 }
@@ -38,7 +39,7 @@ export const DEFAULT_SETTINGS: Settings = {
   postHandshakeAuth: false,
   securityLevel: -1,
   extraChain: [],
-  clientCas: [],
+  clientCas: ClientCaList.of([]),
   dane: null,
   history: '',
 };

@@ -294,7 +294,9 @@ export class Ssl {
     connection.checkOpen();
     const { handle, isServer, settings, hasStarted } = connection;
     const sent = (): Buffer[] => (hasStarted ? native.connectionClientCaNames(handle) : []);
-    const names = isServer ? settings.clientCas.map((ca) => native.certificateSubject(ca)) : sent();
+    const names = isServer
+      ? settings.clientCas.certs.map((ca) => native.certificateSubject(ca))
+      : sent();
     return names.map((name) => native.nameText(name, 'RFC2253'));
   }
 

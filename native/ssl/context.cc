@@ -53,12 +53,13 @@ void CaptureBegin(Napi::Env /*env*/) {
   capture = {true, 0, nullptr};
 }
 
-Napi::Value CaptureEnd(Napi::Env env, Napi::Value listener) {
+Napi::Value CaptureEnd(Napi::Env env, Napi::Value listener, Napi::Value keys_of) {
   const Capture captured = std::exchange(capture, {});
   if (listener.IsNull()) return env.Null();
   if (captured.count != 1 || captured.ctx == nullptr) {
     Throw("ERR_UNSUPPORTED_RUNTIME", "tls.createSecureContext() did not make exactly one SSL_CTX");
   }
+  if (!keys_of.IsNull()) From<Context*>(keys_of)->CopyKeysTo(captured.ctx);
   constexpr int64_t kContextWeight = 16384;
   return Wrap(env, std::make_unique<Context>(captured.ctx, listener.ToObject()), kContextWeight);
 }
@@ -74,6 +75,8 @@ void UseIdentity(Napi::Env /*env*/, Context* context, Context* from) {
 int SecurityLevel(Napi::Env /*env*/, Context* context) {
   return SSL_CTX_get_security_level(context->ctx());
 }
+
+Napi::Value Chains(Napi::Env /*env*/, Context* context) { return context->Chains(); }
 
 bool HasIdentity(Napi::Env /*env*/, Context* context) { return context->has_identity(); }
 
@@ -148,6 +151,23 @@ void Context::UseIdentityOf(const Context& from) const {
   }
 }
 
+void Context::CopyKeysTo(SSL_CTX* ctx) const {
+  for (const Identity& identity : identities_) {
+    Check(SSL_CTX_use_PrivateKey(ctx, identity.key.get()) == 1, "SSL_CTX_use_PrivateKey");
+  }
+}
+
+Napi::Value Context::Chains() const {
+  const Napi::Array chains = Napi::Array::New(env());
+  for (const Identity& identity : identities_) {
+    const Napi::Array pair = Napi::Array::New(env());
+    Append(pair, ToDer(env(), identity.cert.get()));
+    Append(pair, ToDer(env(), identity.chain.get()));
+    Append(chains, pair);
+  }
+  return chains;
+}
+
 void Context::ReportForeignUse() const noexcept {
   Shielded(env(), [this](Napi::Env /*env*/) { CallMethod(listener(), "foreignUse"); });
 }
@@ -159,6 +179,7 @@ void ExportContext(Napi::Object exports) {
   Export(exports, "contextSetStore", SetStore);
   Export(exports, "contextUseIdentity", UseIdentity);
   Export(exports, "contextSecurityLevel", SecurityLevel);
+  Export(exports, "contextChains", Chains);
   Export(exports, "contextHasIdentity", HasIdentity);
 }
 

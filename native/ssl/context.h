@@ -33,6 +33,12 @@ class Context : Pinned {
   // Gives the SSL_CTX the keys and certificates of `from`. One of another key type stays in it.
   void UseIdentityOf(const Context& from) const;
 
+  // Gives this context's keys to an SSL_CTX that has certificates for them.
+  void CopyKeysTo(SSL_CTX* ctx) const;
+
+  // For each key, its certificate and a list of its intermediates.
+  [[nodiscard]] Napi::Value Chains() const;
+
   // Tells JavaScript that a connection that is not ours tried to use this context.
   void ReportForeignUse() const noexcept;
 

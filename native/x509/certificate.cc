@@ -37,6 +37,10 @@ Napi::Value CertificateSubject(Napi::Env env, X509* cert) {
   return ToDer(env, X509_get_subject_name(cert), i2d_X509_NAME);
 }
 
+Napi::Value CertificateNotAfter(Napi::Env env, X509* cert) {
+  return ToMilliseconds(env, X509_get0_notAfter(cert));
+}
+
 Napi::Value CertificateIssuer(Napi::Env env, X509* cert) {
   return ToDer(env, X509_get_issuer_name(cert), i2d_X509_NAME);
 }
@@ -187,6 +191,7 @@ void ExportCertificate(Napi::Object exports) {
   Export(exports, "certificateParse", CertificateParse);
   Export(exports, "certificateDer", CertificateDer);
   Export(exports, "certificateSubject", CertificateSubject);
+  Export(exports, "certificateNotAfter", CertificateNotAfter);
   Export(exports, "certificateIssuer", CertificateIssuer);
   Export(exports, "certificateCaIssuers", CaIssuers);
   Export(exports, "certificateDistributionPoints", DistributionPoints);
