@@ -21,7 +21,17 @@ const { values, positionals } = parseArgs({
 const chosen =
   positionals.length > 0
     ? positionals
-    : ['handshakes', 'chains', 'verify', 'paths', 'scaling', 'stalls', 'memory', 'growth'];
+    : [
+        'handshakes',
+        'chains',
+        'verify',
+        'paths',
+        'scaling',
+        'watching',
+        'stalls',
+        'memory',
+        'growth',
+      ];
 process.env.BENCH_OPTIONS = JSON.stringify(values);
 
 mkdirSync(path.join(root, 'build'), { recursive: true });

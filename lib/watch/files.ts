@@ -1,9 +1,11 @@
 // What is on disk. Polled, because a watch on a file misses renames, swapped links and network
 // file systems.
+import fs from 'node:fs';
 import { open, readdir, stat } from 'node:fs/promises';
 import path from 'node:path';
-import { type CodedError, codedError, codeOf, messageOf } from '../base/errors.js';
+import { type CodedError, codedError, codeOf, isError, messageOf } from '../base/errors.js';
 import { HASH_LINK } from '../base/location.js';
+import { MAX_INPUT_BYTES, overLimit } from '../encoding/limits.js';
 
 /** For each file, a text that changes when it does, or when a link leads to another. */
 export type Versions = ReadonlyMap<string, string>;
@@ -32,14 +34,18 @@ export async function mapInBatches<T, R>(
   return results;
 }
 
-export async function versionOf(file: string): Promise<string> {
-  const { dev, ino, size, mtimeNs, ctimeNs } = await stat(file, { bigint: true });
-  return [dev, ino, size, mtimeNs, ctimeNs].join();
+/** With a callback, since node:fs/promises makes idle watching far dearer. */
+export function versionOf(file: string): Promise<string> {
+  return new Promise((resolve, reject) => {
+    fs.stat(file, { bigint: true }, (error, stats) => {
+      if (error) reject(error);
+      else resolve(`${stats.dev},${stats.ino},${stats.size},${stats.mtimeNs},${stats.ctimeNs}`);
+    });
+  });
 }
 
-export async function versionsOf(...files: string[]): Promise<Versions> {
-  const entries = files.map(async (file) => [file, await versionOf(file)] as const);
-  return new Map(await Promise.all(entries));
+export async function versionsOf(file: string): Promise<Versions> {
+  return new Map([[file, await versionOf(file)]]);
 }
 
 /** The hash links of a CA directory. As to OpenSSL, one that leads nowhere is not there. */
@@ -58,12 +64,13 @@ export async function hasPemFiles(directory: string): Promise<boolean> {
   return (await readdir(directory)).some((name) => /\.(?:pem|crt|cer|crl)$/i.test(name));
 }
 
-/** Throws for what is no regular file, and for the one kind of truncation that readers miss. */
+/** Throws for what is no regular file or too large, and for the one kind of truncation that readers miss. */
 export async function checkComplete(file: string): Promise<void> {
   const stats = await stat(file);
   if (stats.isDirectory()) throw codedError('EISDIR', `${file} is a directory, not a file`);
   // A pipe or a device could block a thread for good.
   if (!stats.isFile()) throw codedError('ERR_INVALID_ARG_VALUE', `${file} is not a regular file`);
+  if (stats.size > MAX_INPUT_BYTES) throw overLimit(file, MAX_INPUT_BYTES, 'bytes');
   const handle = await open(file);
   try {
     const position = Math.max(0, stats.size - TAIL_BYTES);
@@ -81,4 +88,15 @@ export async function checkComplete(file: string): Promise<void> {
 export function unusable(files: string, cause: unknown, reason = messageOf(cause)): CodedError {
   const code = codeOf(cause) ?? 'ERR_OPERATION_FAILED';
   return codedError(code, `${files} cannot be used: ${reason}`, { cause });
+}
+
+/** Gives an error the `path` that those of node:fs have. */
+export function inFile(problem: unknown, file: string): unknown {
+  return isError(problem) ? Object.assign(problem, { path: file }) : problem;
+}
+
+/** Whether a problem is about this file or directory. One that names none is about all. */
+export function concerns(problem: unknown, location: string): boolean {
+  const file = (problem as { path?: unknown } | null)?.path;
+  return typeof file !== 'string' || file === location || path.dirname(file) === location;
 }

@@ -2,6 +2,7 @@ import { type Crl, type SslContext, X509Store } from '../core.js';
 import { mapInBatches } from './files.js';
 import type { FileSet, Update } from './follower.js';
 import { chooseCrls, type FoundCrl, type Series } from './latest-crls.js';
+import { trustContents } from './trust-contents.js';
 import type { LoadedFiles, TrustLocation } from './trust-location.js';
 
 type Loaded = ReadonlyMap<TrustLocation, LoadedFiles>;
@@ -19,6 +20,7 @@ async function identify(crl: Crl, file: string, stores: readonly X509Store[]): P
 /** The CA file, the CA directory and the CRL file, as sources of the context's store. */
 export class TrustFiles implements FileSet {
   readonly name: string;
+  readonly paths: readonly string[];
   readonly isDivisible = true;
   readonly #context: SslContext;
   #loaded: Loaded;
@@ -28,6 +30,7 @@ export class TrustFiles implements FileSet {
 
   constructor(context: SslContext, locations: readonly TrustLocation[]) {
     this.name = locations.map(({ path }) => path).join(', ');
+    this.paths = [...new Set(locations.map(({ path }) => path))];
     this.#context = context;
     this.#loaded = new Map(locations.map((location) => [location, new Map()]));
     this.#store = context.store;
@@ -61,7 +64,8 @@ export class TrustFiles implements FileSet {
       this.#loaded = loaded;
       this.#history = choice.history;
     };
-    return { problems: [...problems, ...choice.problems], expiry: choice.expiry, apply };
+    const contents = trustContents(loaded, choice.crls);
+    return { problems: [...problems, ...choice.problems], expiry: choice.expiry, contents, apply };
   }
 
   async #findCrls(loaded: Loaded): Promise<FoundCrl[]> {

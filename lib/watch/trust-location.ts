@@ -4,6 +4,7 @@ import { type Crl, readCrlsAsync, X509Store } from '../core.js';
 import {
   checkComplete,
   hasPemFiles,
+  inFile,
   isCrlLink,
   mapInBatches,
   unusable,
@@ -30,12 +31,18 @@ export type LoadedFiles = ReadonlyMap<string, LoadedFile>;
 export class TrustLocation {
   readonly option: TrustOption;
   readonly path: string;
+  readonly #filesOfCrls = new WeakMap<Crl, string>();
   #scanned: Versions | Error = new Map();
   #scannedBefore: Versions | Error = new Map();
 
   constructor(option: TrustOption, path: string) {
     this.option = option;
     this.path = path;
+  }
+
+  /** Where a CRL came from, if from here. It may have left that file since. */
+  fileOf(crl: Crl): string | undefined {
+    return this.#filesOfCrls.get(crl);
   }
 
   async scan(): Promise<string> {
@@ -54,7 +61,8 @@ export class TrustLocation {
     if ('message' in versions) throw versions;
     if ('message' in before) return earlier;
     if (versions.size === 0 && (await hasPemFiles(this.path))) {
-      throw codedError('ERR_X509_NOT_FOUND', `${this.path} has files but no hash links; rehash it`);
+      const message = `${this.path} has files but no hash links; rehash it`;
+      throw inFile(codedError('ERR_X509_NOT_FOUND', message), this.path);
     }
     // Rehashing takes the links away before it makes them again.
     const isAtRest = describeVersions(versions) === describeVersions(before);
@@ -65,9 +73,10 @@ export class TrustLocation {
     await mapInBatches(changed, async ([file, version]) => {
       try {
         const loaded = await this.#loadFile(file, version);
+        for (const crl of loaded.crls) this.#filesOfCrls.set(crl, file);
         if ((await versionOf(file)) === version) files.set(file, loaded);
       } catch (problem) {
-        problems.push(problem);
+        problems.push(inFile(problem, file));
       }
     });
     // In the order of their names, or the same files would count as a change of trust.

@@ -17,12 +17,15 @@ export function newVolume({ onTestFinished }) {
   });
   const at = (...names) => path.join(directory, ...names);
   const errors = [];
+  const changes = [];
   let generation = 0;
 
   return {
     at,
     stop,
     errors,
+    /** For each call of `onChange`, the names that it heard. */
+    changes,
     codes: () => errors.map(({ code }) => code),
 
     write(files) {
@@ -49,14 +52,18 @@ export function newVolume({ onTestFinished }) {
       fs.rmSync(at(`..${generation - 1}`), { recursive: true, force: true });
     },
 
-    /** Each option is a name in the directory. */
+    /** Each option is a name, or a list of names, in the directory. */
     async watch(names, context = new SslContext(), options = {}) {
-      const paths = Object.entries(names).map(([option, name]) => [option, at(name)]);
+      const paths = Object.entries(names).map(([option, name]) => [
+        option,
+        Array.isArray(name) ? name.map((each) => at(each)) : at(name),
+      ]);
       const onError = (error) => errors.push(error);
       await watchFiles(context, {
         ...Object.fromEntries(paths),
         signal: stop.signal,
         onError,
+        onChange: (files) => changes.push(files.map((file) => path.basename(file))),
         ...options,
       });
       return context;
