@@ -3,7 +3,7 @@ import { checkOptions } from '../base/arguments.js';
 import { caIssuerUris, constants, type StoreContext } from '../core.js';
 import type { CertVerifyPolicy } from '../policy/compose.js';
 import { configured } from '../policy/configured.js';
-import { NO_ANCHOR_ERRORS } from '../policy/trust-errors.js';
+import { NO_ANCHOR_ERRORS } from '../verify/trust-errors.js';
 import { isHttpUri } from './download.js';
 import { Downloader, KIB, MIB } from './downloader.js';
 import { IssuerCache } from './issuer-cache.js';

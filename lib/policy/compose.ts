@@ -1,6 +1,7 @@
 import { checkFunction, returnedBoolean } from '../base/arguments.js';
 import type { CertVerifyCallback, StoreContext, VerifyCallback } from '../core.js';
-import { configured, withRevision } from './configured.js';
+import { checkSlot, definePolicy, describe, type Descriptor, type Slot } from '../verify/policy.js';
+import { runAround } from '../verify/store-context.js';
 
 /**
  * A cert verify callback that runs the rest of the procedure through `next`. Used alone it gets no
@@ -10,8 +11,11 @@ export interface CertVerifyPolicy extends Pick<CertVerifyCallback, 'revision'> {
   (ctx: StoreContext, next?: () => boolean): boolean;
 }
 
-function checkAll(callbacks: readonly unknown[]): void {
-  for (const callback of callbacks) checkFunction('callback', callback);
+function describeAll(callbacks: readonly object[], slot: Slot): Descriptor[] {
+  return callbacks.map((callback) => {
+    checkSlot('callback', checkFunction('callback', callback), slot);
+    return describe(callback, slot);
+  });
 }
 
 function inOrder(callbacks: readonly VerifyCallback[]): VerifyCallback {
@@ -30,34 +34,42 @@ function inOrder(callbacks: readonly VerifyCallback[]): VerifyCallback {
  * Runs verify callbacks in order, each with the verdict so far as its `preverifyOk`. Any of them can
  * waive an error. One that refuses what had passed has the last word.
  *
- * @throws `ERR_INVALID_ARG_TYPE` for a callback that is no function.
+ * @throws `ERR_INVALID_ARG_TYPE` for a callback that is no function, and `ERR_INVALID_ARG_VALUE` for
+ * a policy that is made for another slot.
  */
 export function composeVerify(...callbacks: readonly VerifyCallback[]): VerifyCallback {
-  checkAll(callbacks);
-  const trials = callbacks.flatMap(({ trial }) => trial ?? []);
+  const parts = describeAll(callbacks, 'verify');
+  const trials = parts.flatMap(({ trial }) => trial ?? []);
   const trial = trials.length > 0 ? inOrder(trials) : undefined;
-  return configured(['composeVerify', ...callbacks], Object.assign(inOrder(callbacks), { trial }));
+  return definePolicy(
+    { name: 'composeVerify', slot: 'verify', configuration: callbacks, parts, trial },
+    inOrder(callbacks),
+  );
 }
 
 /**
- * Nests cert verify callbacks, the first outermost. One that ignores `next` must come last.
+ * Nests cert verify callbacks, the first outermost. For each, `ctx.verifyCert()` means `next`. If
+ * one accepts and has called neither, those after it still run.
  *
- * @throws `ERR_INVALID_ARG_TYPE` for a policy that is no function.
+ * @throws as {@link composeVerify} does.
  */
 export function composeCertVerify(
   ...policies: readonly ((ctx: StoreContext, next: () => boolean) => boolean)[]
 ): CertVerifyPolicy {
-  checkAll(policies);
+  const parts = describeAll(policies, 'certVerify');
   const composed: CertVerifyPolicy = (ctx, last = () => ctx.verifyCert()) => {
     const runFrom = (index: number): boolean => {
       const policy = policies[index];
       if (policy === undefined) return last();
-      const answer = policy(ctx, () => runFrom(index + 1));
-      return returnedBoolean('The cert verify callback', answer);
+      const next = (): boolean => runFrom(index + 1);
+      const [accepted, hasGoneOn] = runAround(ctx, policy, next);
+      return accepted && !hasGoneOn && index + 1 < policies.length ? next() : accepted;
     };
     return runFrom(0);
   };
-  const revised = policies.filter((policy) => 'revision' in policy);
-  withRevision(composed, () => revised.map(({ revision }) => String(revision)).join());
-  return configured(['composeCertVerify', ...policies], composed);
+  const revision = (): string => parts.flatMap((part) => part.revision?.() ?? []).join();
+  return definePolicy(
+    { name: 'composeCertVerify', slot: 'certVerify', configuration: policies, parts, revision },
+    composed,
+  );
 }

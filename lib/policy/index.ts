@@ -1,7 +1,11 @@
+export { type ChainCheck, type ChainInfo, checkChain } from './check-chain.js';
 export { type CertVerifyPolicy, composeCertVerify, composeVerify } from './compose.js';
+export { distrust } from './distrust.js';
 export { acceptExtensions, type ExtensionCheck, requireUsage } from './extensions.js';
 export { type CertIdentity, IdentityMap, type NameLike } from './identity-map.js';
-export { pin, type PinnedKey, type PinOptions, publicKeyPin } from './pin.js';
+export { type PinnedKey, publicKeyPin } from './keys.js';
+export { pin, type PinOptions } from './pin.js';
+export { reportOnly } from './report-only.js';
 export { searchPaths, type SearchPathsOptions } from './search-paths.js';
 export { checkOcspStaple, type StapleOptions } from './staple.js';
 export { trace } from './trace.js';

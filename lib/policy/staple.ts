@@ -6,10 +6,13 @@ import {
   type OcspStatus,
   type StatusCallback,
   VerifyError,
-  type VerifyErrorOptions,
+  type Ssl,
   verifyOcspResponse,
 } from '../core.js';
-import { configured } from './configured.js';
+import { codedError } from '../base/errors.js';
+import { type Judgement, objection, PASS, refusalOf } from '../verify/judgement.js';
+import { definePolicy } from '../verify/policy.js';
+import { staleAt } from '../x509/ocsp.js';
 
 /** The options of {@link checkOcspStaple}. */
 export interface StapleOptions extends OcspOptions {
@@ -34,29 +37,42 @@ export function checkOcspStaple(options: StapleOptions = {}): StatusCallback {
   checkCount('clockSkew', freshness.clockSkew ?? 0);
   checkCount('maxAge', freshness.maxAge ?? 0);
 
-  return configured(['checkOcspStaple', options], (ssl, response) => {
-    const { peerCertificate: cert, verifiedChain: chain } = ssl;
-    const refusal = (error: number, why: VerifyErrorOptions): VerifyError =>
-      new VerifyError(error, { ...why, chain });
-
+  function staple(
+    { peerCertificate: cert, verifiedChain }: Ssl,
+    response: Buffer | null,
+  ): Judgement {
     if (response === null) {
-      if (!required && !(cert && mustStaple(cert))) return true;
-      const detail = 'the server stapled no OCSP response';
-      throw refusal(constants.X509_V_ERR_OCSP_VERIFY_NEEDED, { detail });
+      if (!required && !(cert && mustStaple(cert))) return PASS;
+      const cause = codedError('ERR_OCSP_NO_STAPLE', 'the server stapled no OCSP response');
+      return objection(constants.X509_V_ERR_OCSP_VERIFY_NEEDED, 0, cause);
     }
-    const issuer = chain[1];
-    if (cert === null || issuer === undefined) {
-      const detail = 'the chain has no issuer to check the response against';
-      throw refusal(constants.X509_V_ERR_OCSP_VERIFY_FAILED, { detail });
-    }
+    const issuer = verifiedChain[1];
     let found: OcspStatus;
     try {
+      if (cert === null || issuer === undefined) {
+        throw codedError(
+          'ERR_OCSP_SIGNER',
+          'the chain has no issuer to check the response against',
+        );
+      }
       found = verifyOcspResponse(response, cert, issuer, freshness);
     } catch (cause) {
-      throw refusal(constants.X509_V_ERR_OCSP_VERIFY_FAILED, { cause });
+      return objection(constants.X509_V_ERR_OCSP_VERIFY_FAILED, 0, cause);
     }
-    if (found.status === 'good') return true;
-    if (found.status === 'unknown') throw refusal(constants.X509_V_ERR_OCSP_CERT_UNKNOWN, {});
-    throw refusal(constants.X509_V_ERR_CERT_REVOKED, { detail: describeRevocation(found) });
-  });
+    if (found.status === 'good') return { ...PASS, until: staleAt(found, freshness.maxAge) };
+    if (found.status === 'unknown') return objection(constants.X509_V_ERR_OCSP_CERT_UNKNOWN, 0);
+    const cause = codedError('ERR_OCSP_REVOKED', describeRevocation(found));
+    return objection(constants.X509_V_ERR_CERT_REVOKED, 0, cause);
+  }
+
+  const callback: StatusCallback = (ssl, response) => {
+    const judgement = staple(ssl, response);
+    if (judgement.verdict !== 'refuse') return true;
+    const { error, reason } = refusalOf(judgement);
+    throw new VerifyError(error, { ...reason, chain: ssl.verifiedChain });
+  };
+  return definePolicy(
+    { name: 'checkOcspStaple', slot: 'status', configuration: [options], staple },
+    callback,
+  );
 }

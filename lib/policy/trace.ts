@@ -1,6 +1,7 @@
 import { checkFunction, returnedBoolean } from '../base/arguments.js';
-import { describeStep, type VerifyCallback, type VerifyStep } from '../core.js';
-import { configured } from './configured.js';
+import type { VerifyCallback, VerifyStep } from '../core.js';
+import { checkSlot, definePolicy, describe, type Descriptor } from '../verify/policy.js';
+import { observeStep } from '../verify/step.js';
 
 /**
  * Reports each step to `listener`, with what `callback` decided. Without a callback, OpenSSL's
@@ -10,18 +11,22 @@ import { configured } from './configured.js';
  */
 export function trace(
   listener: (step: VerifyStep) => unknown,
-  callback: VerifyCallback = (preverifyOk) => preverifyOk,
+  callback?: VerifyCallback,
+  ...surplus: never[]
 ): VerifyCallback {
-  checkFunction('listener', listener);
-  checkFunction('callback', callback);
+  checkSlot('listener', checkFunction('listener', listener), undefined);
+  if (callback !== undefined)
+    checkSlot('callback', checkFunction('callback', callback), 'verify', surplus);
+  const observer: Descriptor = { name: 'trace', id: 'trace', slot: 'verify', observe: listener };
+  const inner = callback && describe(callback, 'verify');
   const traced: VerifyCallback = (preverifyOk, ctx) => {
-    const step = describeStep(preverifyOk, ctx);
-    let accepted = false;
-    try {
-      return (accepted = returnedBoolean('The verify callback', callback(preverifyOk, ctx)));
-    } finally {
-      listener({ ...step, accepted });
-    }
+    const decide = (): boolean =>
+      callback ? returnedBoolean('The verify callback', callback(preverifyOk, ctx)) : preverifyOk;
+    return observeStep(preverifyOk, ctx, decide, listener);
   };
-  return configured(['trace', callback], Object.assign(traced, { trial: callback.trial }));
+  const parts = inner ? [observer, inner] : [observer];
+  return definePolicy(
+    { name: 'trace', slot: 'verify', configuration: [callback], parts, trial: inner?.trial },
+    traced,
+  );
 }

@@ -1,8 +1,13 @@
 import { checkBoolean, checkOptions, invalidValue } from '../base/arguments.js';
 import type { VerifyErrorCode } from '../base/constants.js';
-import { type Certs, constants, readCertificates, type VerifyCallback } from '../core.js';
-import { configured } from './configured.js';
-import { withoutSideEffects } from './trial.js';
+import {
+  type Certs,
+  constants,
+  readCertificates,
+  type StoreContext,
+  type VerifyCallback,
+} from '../core.js';
+import { definePolicy } from '../verify/policy.js';
 
 /** The options of {@link waive}. */
 export interface WaiveOptions {
@@ -46,11 +51,18 @@ export function waive<Code extends string>(
   const chosen =
     'only' in options ? readCertificates(only as Certs).map((cert) => cert.fingerprint256) : null;
 
-  const callback: VerifyCallback = (preverifyOk, ctx) => {
-    if (preverifyOk) return true;
-    if (!waived.includes(ctx.error)) return false;
-    if (chosen && !chosen.includes(ctx.currentCert?.fingerprint256 ?? '')) return false;
-    return keepError || ctx.waive();
-  };
-  return configured(['waive', waived, chosen, keepError], withoutSideEffects(callback));
+  const applies = (ctx: StoreContext): boolean =>
+    waived.includes(ctx.error) && (chosen?.includes(ctx.currentCert?.fingerprint256 ?? '') ?? true);
+  const callback: VerifyCallback = (preverifyOk, ctx) =>
+    checkBoolean('preverifyOk', preverifyOk) || (applies(ctx) && (keepError || ctx.waive()));
+  return definePolicy(
+    {
+      name: 'waive',
+      slot: 'verify',
+      configuration: [waived, chosen, keepError],
+      waive: (ctx) => (applies(ctx) ? (keepError ? 'keep' : 'clear') : undefined),
+      trial: callback,
+    },
+    callback,
+  );
 }

@@ -1,7 +1,7 @@
 // One attempt at a verification under fetchCrls.
 import type { X509Certificate } from 'node:crypto';
 import { constants, type Crl, crlUris, type StoreContext, type VerifyCallback } from '../core.js';
-import { NO_ANCHOR_ERRORS } from '../policy/trust-errors.js';
+import { NO_ANCHOR_ERRORS } from '../verify/trust-errors.js';
 import type { CrlCache } from './crl-cache.js';
 import { CrlLookup } from './crl-lookup.js';
 import { CrlPlan, type Need, type Prospect } from './crl-plan.js';

@@ -13,6 +13,7 @@ import type { Forward } from '../base/forward.js';
 import { native } from '../base/native.js';
 import { type HandleOwner, setOwner } from '../node/handle-guards.js';
 import type { ParamState } from '../verify/param.js';
+import { NO_POLICIES } from '../verify/policy-set.js';
 import { type Host, Verification } from '../verify/verification.js';
 import { VerifyError } from '../verify/verify-error.js';
 import { toCertificate } from '../x509/certificate.js';
@@ -125,7 +126,12 @@ export class Connection extends ConnectionState implements ConnectionListener, H
     const { verify, certVerify } = this.settings;
     const { trust } = this.context;
     const callback = verify ?? trust.verifyCallback;
-    this.#verification = new Verification(callback, certVerify, trust.hooks, this, trust);
+    this.#verification = new Verification(
+      { verify: callback, certVerify, policies: NO_POLICIES },
+      trust.hooks,
+      this,
+      trust,
+    );
     return this.#verification;
   }
 

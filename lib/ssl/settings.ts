@@ -4,6 +4,7 @@ import { checkFlags, invalidValue } from '../base/arguments.js';
 import { allFlags, constants } from '../base/constants.js';
 import type { Forward } from '../base/forward.js';
 import { extendHistory } from '../verify/history.js';
+import { idOf } from '../verify/policy.js';
 import type { CertVerifyCallback, VerifyCallback } from '../verify/store-context.js';
 import { ClientCaList } from './client-ca-list.js';
 import type { Dane } from './dane.js';
@@ -47,6 +48,7 @@ export const DEFAULT_SETTINGS: Settings = {
 /** A callback enters the history as its source, which is the same in every cluster worker. */
 function describe(value: unknown): unknown {
   if (Array.isArray(value)) return value.length;
+  if (typeof value === 'function') return idOf(value);
   return typeof value === 'object' && value !== null ? value : String(value);
 }
 

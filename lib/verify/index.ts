@@ -2,10 +2,12 @@ export type { StoreHooks } from './hooks.js';
 export type { VerifyErrorCode } from '../base/constants.js';
 export type { Location } from '../base/location.js';
 export { VerifyParam } from './param.js';
+export type { PlainOptions } from './plain-options.js';
 export type { Policy } from './policy.js';
 export type { SourceStatus } from './source-status.js';
 export { rehash } from './rehash.js';
-export { describeStep, formatStep, type VerifyStep } from './step.js';
+export { describeStep, formatStep } from './step.js';
+export type { VerifyStep } from './verify-step.js';
 export {
   type CertVerifyCallback,
   type CrlSource,

@@ -1,6 +1,6 @@
 // What a policy that judges is shown, and what it can answer.
 import type { X509Certificate } from 'node:crypto';
-import type { CertHandle, ParamFields } from '../../binding.js';
+import type { CertHandle, CrlHandle, ParamFields } from '../../binding.js';
 import type { Forward } from '../base/forward.js';
 
 /**
@@ -22,6 +22,12 @@ export interface FinishedChain {
    * a callback may have waived a bad signature.
    */
   readonly isAccepted: boolean;
+  /** Whether OpenSSL has checked every link, with no error waived and no hook in its place. */
+  readonly isProven: boolean;
+  /** What the peer sent or the caller offered, as far as it is known. Read it before you return. */
+  readonly untrusted: readonly CertHandle[];
+  /** The CRLs that OpenSSL's own check has just used. Empty when a chain is judged again. */
+  readonly crls: readonly CrlHandle[];
   /** The parameters that it was verified under: the names wanted, the flags, and any fixed time. */
   readonly param: ParamFields;
   readonly store: Forward['X509Store'];
@@ -29,6 +35,8 @@ export interface FinishedChain {
   readonly ssl: Forward['Ssl'] | null;
   /** Whether a {@link Wait} is heeded. If not, it refuses the peer with `ERR_CANNOT_SUSPEND`. */
   readonly canWait: boolean;
+  /** The milliseconds after which a handshake that still waits is given up. */
+  readonly timeout: number;
   /** A path search is only trying this chain: start nothing and report nothing. */
   readonly isTrial: boolean;
   /** Lasts through the waits of one verification. A policy keeps its state under a key of its own. */
@@ -69,4 +77,13 @@ export const PASS: Pass = { verdict: 'pass' };
 
 export function objection(error: number, depth: number, cause?: unknown): Objection {
   return { verdict: 'refuse', error, depth, cause };
+}
+
+/** As the fields of a refusal. */
+export function refusalOf({ error, depth, cause }: Objection): {
+  error: number;
+  depth: number;
+  reason: ErrorOptions | undefined;
+} {
+  return { error, depth, reason: cause === undefined ? undefined : { cause } };
 }

@@ -14,7 +14,8 @@ const CERTIFICATES_PER_PATH = 8;
 
 /** What a search needs from the verification that it serves. */
 export interface Searcher {
-  readonly verifyCallback: VerifyCallback | null;
+  /** What stands in for the verify callback and the policies, on a path that is only tried. */
+  readonly trial: VerifyCallback | undefined;
   readonly directories: readonly string[];
   /** Whether a hook or a source of CRLs runs, in trials too. */
   readonly isHooked: boolean;
@@ -143,7 +144,7 @@ function tryPath(
   path: Path,
   faults: Fault[],
 ): TrialOutcome | null {
-  const listener = searcher.newTrial(noting(faults, searcher.verifyCallback?.trial));
+  const listener = searcher.newTrial(noting(faults, searcher.trial));
   return native.frameTryPath(frame, handlesOf(path), listener, listener.hookMask);
 }
 
@@ -155,7 +156,7 @@ export function choosePath(frame: Frame, searcher: Searcher, maxPaths: number): 
   // OpenSSL reads no second directory for a name, so only a search sees all that they hold.
   if (searcher.directories.length === 0 && !native.frameMayHaveSeveralPaths(frame)) return;
   // Most first paths are good, and unless the user has a say, OpenSSL can find that out alone.
-  const isSteered = searcher.isHooked || searcher.verifyCallback?.trial !== undefined;
+  const isSteered = searcher.isHooked || searcher.trial !== undefined;
   if (!isSteered && native.frameTryPath(frame, [], null, 0) === null) return;
   const faults: Fault[] = [];
   const first = tryPath(frame, searcher, [], faults);

@@ -5,6 +5,7 @@ import type { Forward } from '../base/forward.js';
 import { Internals } from '../base/internals.js';
 import type { FinishedChain, Judgement } from './judgement.js';
 import type { SourceStatus } from './source-status.js';
+import type { VerifyStep } from './verify-step.js';
 
 type StoreContext = Forward['StoreContext'];
 
@@ -25,9 +26,9 @@ export interface Roles {
   /** Helps to build the chain, around OpenSSL's procedure, which `next` runs. */
   readonly build?: (ctx: StoreContext, next: () => boolean) => boolean;
   /** Whether to accept the error that `ctx` is at, and if so whether it stays in the result. */
-  readonly waive?: (ctx: StoreContext) => 'clear' | 'keep' | undefined;
-  /** Hears of each step. It gives a function that is told the outcome. */
-  readonly observe?: (preverifyOk: boolean, ctx: StoreContext) => (accepted: boolean) => void;
+  readonly waive?: ((ctx: StoreContext) => 'clear' | 'keep' | undefined) | undefined;
+  /** Hears of each step, with its outcome. */
+  readonly observe?: (step: VerifyStep) => void;
   /** Judges the finished chain. No callback or mode can overrule it. A throw refuses. */
   readonly judge?: (chain: FinishedChain) => Judgement;
   /** Judges a server's stapled OCSP response, on a client. */
@@ -39,8 +40,8 @@ export interface Descriptor extends Roles {
   readonly name: string;
   /** What it was made from. Sessions are bound to it, so it is the same in every process. */
   readonly id: string;
-  /** Where the function itself fits. */
-  readonly slot: Slot;
+  /** Where the function itself fits, if anywhere but in a list. */
+  readonly slot: Slot | undefined;
   /** Whether a path search may ask `judge` about paths that may not decide. */
   readonly steers?: boolean;
   /** What a path search asks in the place of the function, in the verify slot. */
@@ -49,10 +50,8 @@ export interface Descriptor extends Roles {
   readonly parts?: readonly Descriptor[];
   /** It runs a user's own callback, which has a place in a slot but none in a list. */
   readonly needsSlot?: boolean;
-  /** Differs whenever its evidence might refuse a chain that it has passed. */
+  /** Differs whenever its evidence might refuse a chain that it has passed. It is read often. */
   readonly revision?: (() => string) | undefined;
-  /** Calls `listener` after each change of `revision`, until the function that it gives is called. */
-  readonly onRevision?: (listener: () => void) => () => void;
   /** For `SslContext.status`. */
   readonly sources?: () => SourceStatus[];
 }
@@ -97,7 +96,7 @@ export function describe(callback: object, slot: Slot): Descriptor {
     slot,
     needsSlot: true,
     trial: own.trial,
-    revision: () => String(own.revision),
+    revision: 'revision' in own ? () => String(own.revision) : undefined,
   };
 }
 
@@ -115,17 +114,31 @@ const SETTERS: Record<Slot, string> = {
 const misplaced = (message: string): Error =>
   codedError('ERR_INVALID_ARG_VALUE', message, undefined, TypeError);
 
-/** A callback for `slot`, or null. A policy that is made for another slot would check nothing there. */
+/**
+ * A callback for `slot`, or null. A policy that is made for another slot would check nothing there,
+ * and neither would a `surplus` one. Without a slot, no policy fits.
+ */
 export function checkSlot<Callback extends object>(
   name: string,
   callback: Callback | null,
-  slot: Slot,
+  slot: Slot | undefined,
+  surplus: readonly unknown[] = [],
 ): Callback | null {
+  if (surplus.some((each) => typeof each === 'function')) {
+    const composer = {
+      verify: ', or composeVerify',
+      certVerify: ', or composeCertVerify',
+      status: '',
+    };
+    throw misplaced(
+      `There is room for one ${name}. For more, use policies${slot ? composer[slot] : ''}`,
+    );
+  }
   const descriptor = descriptors.find(checkCallback(name, callback));
-  if (descriptor === undefined || descriptor.slot === slot) return callback;
+  if (descriptor === undefined || (slot !== undefined && descriptor.slot === slot)) return callback;
   throw misplaced(
-    `${descriptor.name}() cannot be used as ${name} here; it belongs in policies, or in ` +
-      SETTERS[descriptor.slot],
+    `${descriptor.name}() cannot be used as ${name} here; it belongs in policies` +
+      (descriptor.slot ? `, or in ${SETTERS[descriptor.slot]}` : ''),
   );
 }
 

@@ -1,29 +1,30 @@
 // Verification outside a handshake.
-import { setImmediate } from 'node:timers/promises';
 import type { VerifyOutcome, VerifyRequest } from '../../binding.js';
-import { checkCallback, checkOptions } from '../base/arguments.js';
+import { checkOptions } from '../base/arguments.js';
 import { constants } from '../base/constants.js';
 import { codedError, OpenSslError } from '../base/errors.js';
 import { native } from '../base/native.js';
 import { type Block, TRUSTED_CERTIFICATE } from '../encoding/block.js';
 import { type Crls, readCrlHandles } from '../x509/crl.js';
-import {
-  type Certs,
-  parseChain,
-  readBlocks,
-  readLeaf,
-  unparsable,
-  WANT_CERTS,
-} from '../x509/read.js';
+import { type Certs, parseChain, readIntermediates, readLeaf, unparsable } from '../x509/read.js';
 import type { StoreHooks } from './hooks.js';
 import { paramInternals, type VerifyParam } from './param.js';
 import type { CertVerifyCallback, VerifyCallback } from './store-context.js';
 import type { Trust } from './trust.js';
-import { type Host, Verification } from './verification.js';
+import { PLAIN_OPTIONS, type PlainOptions, withPlainOptions } from './plain-options.js';
+import { NO_POLICIES } from './policy-set.js';
+import { checkPolicies, checkSlot, type Policy } from './policy.js';
+import { type LastAttempt, withRetries } from './retries.js';
+import { type Checks, type Host, Verification } from './verification.js';
 import { toResult, type VerifyResult } from './verify-result.js';
 
 /** The options of `verify` and `verifyAsync`. */
-export interface VerifyOptions {
+export interface VerifyOptions extends PlainOptions {
+  /**
+   * Policies, in any order. With any, `verifyAsync` runs on the calling thread and gives them time,
+   * which `verify` cannot. Unset, none.
+   */
+  policies?: readonly Policy[] | null;
   /** Intermediates for building the chain. They are not trusted. */
   untrusted?: Certs | null;
   /** More CRLs. Like the store's, they count only under `X509_V_FLAG_CRL_CHECK`. */
@@ -33,37 +34,46 @@ export interface VerifyOptions {
   /** The verify callback. Unset, the store's. */
   callback?: VerifyCallback | null;
   /**
-   * Replaces the whole procedure, as in a handshake, so that policies such as `searchPaths` apply.
+   * Replaces the whole procedure, as in a handshake.
    * With it `verifyAsync` runs on the calling thread, where it can wait for `ctx.retryVerify` and
    * run `callback` and the store's hooks. Unset, OpenSSL's procedure runs.
    */
   certVerifyCallback?: CertVerifyCallback | null;
 }
 
-const OPTIONS = ['untrusted', 'crls', 'param', 'callback', 'certVerifyCallback'] as const;
+const OPTIONS = [
+  'untrusted',
+  'crls',
+  'param',
+  'callback',
+  'certVerifyCallback',
+  'policies',
+  ...PLAIN_OPTIONS,
+] as const;
 
-interface Job {
+interface Job extends Checks {
   readonly request: VerifyRequest;
   readonly leaf: Block;
-  readonly callback: VerifyCallback | null;
-  readonly certVerifyCallback: CertVerifyCallback | null;
   readonly hooks: StoreHooks | null;
 }
 
 function prepare(trust: Trust, certs: Certs, options: VerifyOptions): Job {
-  const { untrusted, crls, callback, certVerifyCallback } = checkOptions(
+  const { untrusted, crls, callback, certVerifyCallback, policies } = checkOptions(
     'options',
     options,
     OPTIONS,
   );
-  const param = options.param ?? null;
-  const paramState = param === null ? null : paramInternals.argument('param', param);
+  const given = options.param ?? null;
+  if (given !== null) paramInternals.argument('param', given);
+  const param = withPlainOptions(given, options);
+  const paramState = param === null ? null : paramInternals.of(param);
   const [leaf, ...rest] = readLeaf(certs, 'leaf');
-  const offered = readBlocks(untrusted ?? [], 'untrusted', WANT_CERTS);
+  const offered = readIntermediates(untrusted ?? [], 'untrusted');
   return {
     leaf,
-    callback: checkCallback('callback', callback ?? trust.verifyCallback),
-    certVerifyCallback: checkCallback('certVerifyCallback', certVerifyCallback ?? null),
+    verify: checkSlot('callback', callback ?? trust.verifyCallback, 'verify'),
+    certVerify: checkSlot('certVerifyCallback', certVerifyCallback ?? null, 'certVerify'),
+    policies: policies ? NO_POLICIES.with(checkPolicies('policies', policies)) : NO_POLICIES,
     hooks: trust.hooks,
     request: [
       // Unparsed, so that verifyAsync does that work on the thread pool too.
@@ -98,8 +108,7 @@ function explain(error: unknown, leaf: Block): unknown {
 
 /** One run on this thread. It throws what a callback threw. */
 function attempt(trust: Trust, job: Job, host: Host): [VerifyOutcome, Verification] {
-  const { callback, certVerifyCallback, hooks } = job;
-  const verification = new Verification(callback, certVerifyCallback, hooks, host, trust);
+  const verification = new Verification(job, job.hooks, host, trust);
   let outcome: VerifyOutcome;
   try {
     outcome = native.verify(trust.handle, job.request, verification, verification.hookMask);
@@ -112,33 +121,19 @@ function attempt(trust: Trust, job: Job, host: Host): [VerifyOutcome, Verificati
 
 const SYNCHRONOUS: Host = { ssl: null, isSuspended: false, enter: (callback) => callback() };
 
-export function verify(trust: Trust, leaf: Certs, options: VerifyOptions): VerifyResult {
-  const [outcome, { reason }] = attempt(trust, prepare(trust, leaf, options), SYNCHRONOUS);
-  return toResult(outcome, trust.directories, reason);
+function resultOf(
+  trust: Trust,
+  [outcome, { reason, run }, failure]: LastAttempt<VerifyOutcome>,
+): VerifyResult {
+  if (failure === undefined)
+    return toResult(outcome, trust.directories, reason, run.findings?.reported);
+  const error = constants.X509_V_ERR_APPLICATION_VERIFICATION;
+  const leaf = outcome[3].slice(0, 1);
+  return toResult([false, error, 0, leaf, null, null, 1], trust.directories, failure);
 }
 
-async function verifyWithRetries(trust: Trust, job: Job): Promise<VerifyResult> {
-  const waits: PromiseLike<unknown>[] = [];
-  const host: Host = {
-    ...SYNCHRONOUS,
-    get isSuspended() {
-      return waits.length > 0;
-    },
-    retryAfter: (until) => waits.push(until),
-  };
-  for (;;) {
-    const [outcome, { isRejected, reason }] = attempt(trust, job, host);
-    if (isRejected || !host.isSuspended) return toResult(outcome, trust.directories, reason);
-    try {
-      await Promise.all(waits.splice(0));
-    } catch (cause) {
-      const error = constants.X509_V_ERR_APPLICATION_VERIFICATION;
-      const leaf = outcome[3].slice(0, 1);
-      return toResult([false, error, 0, leaf, null, null, 1], trust.directories, { cause });
-    }
-    // Or a callback that keeps retrying would starve the event loop.
-    await setImmediate();
-  }
+export function verify(trust: Trust, leaf: Certs, options: VerifyOptions): VerifyResult {
+  return resultOf(trust, attempt(trust, prepare(trust, leaf, options), SYNCHRONOUS));
 }
 
 export async function verifyAsync(
@@ -147,14 +142,15 @@ export async function verifyAsync(
   options: VerifyOptions,
 ): Promise<VerifyResult> {
   const job = prepare(trust, leaf, options);
-  if (job.certVerifyCallback !== null) {
-    return verifyWithRetries(trust, { ...job, request: copyRequest(job.request) });
+  if (job.certVerify !== null || !job.policies.isEmpty) {
+    const own = { ...job, request: copyRequest(job.request) };
+    return resultOf(trust, await withRetries(SYNCHRONOUS, (host) => attempt(trust, own, host)));
   }
-  if (job.callback !== null || job.hooks !== null) {
+  if (job.verify !== null || job.hooks !== null) {
     throw codedError(
       'ERR_VERIFY_ASYNC_CALLBACK',
       'verifyAsync runs on the thread pool, where callbacks and hooks cannot; ' +
-        'use verify, or give a certVerifyCallback',
+        'use verify, or give policies or a certVerifyCallback',
     );
   }
   try {

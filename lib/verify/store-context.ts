@@ -1,6 +1,6 @@
 import type { X509Certificate } from 'node:crypto';
 import type { Frame } from '../../binding.js';
-import { checkCallback, checkCount, checkInteger } from '../base/arguments.js';
+import { checkCount, checkInteger, returnedBoolean } from '../base/arguments.js';
 import {
   constants,
   type VerifyErrorCode,
@@ -13,8 +13,18 @@ import { Internals } from '../base/internals.js';
 import { native } from '../base/native.js';
 import { toCertificate, toCertificateOrNull } from '../x509/certificate.js';
 import { type Crl, type Crls, readCrlHandles, toCrl } from '../x509/crl.js';
+import type { FinishedChain } from './judgement.js';
+import { checkSlot, type Descriptor } from './policy.js';
 import { newParamState, toParam, type VerifyParam } from './param.js';
-import { type Certs, parseCert, readBlocks, readChain, WANT_CERTS } from '../x509/read.js';
+import {
+  type Certs,
+  parseCert,
+  parseChain,
+  readBlocks,
+  readChain,
+  readIntermediates,
+  WANT_CERTS,
+} from '../x509/read.js';
 
 declare module '../base/forward.js' {
   interface Forward {
@@ -74,7 +84,14 @@ export interface Lender {
   verifyCallback: VerifyCallback | null;
   readonly crlSources: CrlSource[];
   maxPaths: number;
-  verifyCert(frame: Frame): boolean;
+  verifyCert(ctx: StoreContext, frame: Frame): boolean;
+  /** What `verifyCert` means inside a composition: the callbacks that follow. */
+  next: (() => boolean) | undefined;
+  readonly run: {
+    demand(policy: Descriptor): void;
+    judgeEarly(ctx: StoreContext, frame: Frame, policy: Descriptor): boolean;
+    chainOf(frame: Frame, isAccepted: boolean): FinishedChain;
+  };
   isRejected: boolean;
   reason: ErrorOptions | undefined;
 }
@@ -120,6 +137,52 @@ function unstartedLoanOf(self: StoreContext, method: string): Loan {
   checkIsCertVerify(loan, method);
   if (isBeforeVerifying) return loan;
   throw invalidState(`${method}() comes too late once the chain is being verified`);
+}
+
+/** From a slot: has `policy` judge the chain when the verification ends, whatever happens until then. */
+export function demand(ctx: StoreContext, policy: Descriptor): void {
+  internals.argument('ctx', ctx).lender.run.demand(policy);
+}
+
+/** Has `policy` judge the chain as it stands. A refusal is final. */
+export function judgeNow(ctx: StoreContext, policy: Descriptor): boolean {
+  const { lender, frame } = loanOf(ctx);
+  return lender.run.judgeEarly(ctx, frame, policy);
+}
+
+/** The chain as a policy that judges would see it, once `verifyCert` has accepted it. */
+export function finishedChainOf(ctx: StoreContext): FinishedChain {
+  const { lender, frame } = loanOf(ctx);
+  return lender.run.chainOf(frame, true);
+}
+
+/**
+ * Runs a cert verify callback for which `ctx.verifyCert()` means `next`. Gives its answer, and
+ * whether it has gone on.
+ */
+export function runAround(
+  ctx: StoreContext,
+  callback: (ctx: StoreContext, next: () => boolean) => unknown,
+  next: () => boolean,
+): [accepted: boolean, hasGoneOn: boolean] {
+  const { lender } = internals.argument('ctx', ctx);
+  const meaning = <T>(wanted: Lender['next'], action: () => T): T => {
+    const before = lender.next;
+    lender.next = wanted;
+    try {
+      return action();
+    } finally {
+      lender.next = before;
+    }
+  };
+  const outer = lender.next;
+  let hasGoneOn = false;
+  const goOn = (): boolean => {
+    hasGoneOn = true;
+    return meaning(outer, next);
+  };
+  const answer = meaning(goOn, () => callback(ctx, goOn));
+  return [returnedBoolean('The cert verify callback', answer), hasGoneOn];
 }
 
 /**
@@ -238,7 +301,7 @@ export class StoreContext {
   }
 
   set verifyCallback(callback: VerifyCallback | null) {
-    loanOf(this).lender.verifyCallback = checkCallback('verifyCallback', callback);
+    loanOf(this).lender.verifyCallback = checkSlot('verifyCallback', callback, 'verify');
   }
 
   /**
@@ -304,7 +367,7 @@ export class StoreContext {
    */
   addUntrusted(certs: Certs): this {
     const { frame } = certVerifyLoanOf(this, 'addUntrusted');
-    native.frameAddUntrusted(frame, readChain(certs, 'certs'));
+    native.frameAddUntrusted(frame, parseChain(readIntermediates(certs, 'certs'), 'certs'));
     return this;
   }
 
@@ -315,7 +378,7 @@ export class StoreContext {
    */
   setUntrusted(certs: Certs): this {
     const { frame } = certVerifyLoanOf(this, 'setUntrusted');
-    native.frameSetUntrusted(frame, readChain(certs, 'certs'));
+    native.frameSetUntrusted(frame, parseChain(readIntermediates(certs, 'certs'), 'certs'));
     return this;
   }
 
@@ -384,6 +447,6 @@ export class StoreContext {
    */
   verifyCert(): boolean {
     const { frame, lender } = unstartedLoanOf(this, 'verifyCert');
-    return lender.verifyCert(frame);
+    return lender.next ? lender.next() : lender.verifyCert(this, frame);
   }
 }

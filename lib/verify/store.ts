@@ -1,5 +1,5 @@
 import type { X509Certificate } from 'node:crypto';
-import { checkBoolean, checkCallback, checkOptions, checkText } from '../base/arguments.js';
+import { checkBoolean, checkOptions, checkText } from '../base/arguments.js';
 import { Internals } from '../base/internals.js';
 import { native } from '../base/native.js';
 import { toCertificate } from '../x509/certificate.js';
@@ -10,6 +10,7 @@ import type { Location } from '../base/location.js';
 import { fromNodeRoots } from './node-roots.js';
 import { mergeParam, paramInternals, type VerifyParam } from './param.js';
 import { verify, verifyAsync, type VerifyOptions } from './standalone.js';
+import { checkSlot, idOf } from './policy.js';
 import type { VerifyCallback } from './store-context.js';
 import {
   type Addition,
@@ -235,10 +236,10 @@ export class X509Store {
    *
    * @throws `ERR_INVALID_ARG_TYPE` unless it is a function or null.
    */
-  setVerifyCallback(callback: VerifyCallback | null): this {
+  setVerifyCallback(callback: VerifyCallback | null, ...surplus: never[]): this {
     const trust = storeInternals.of(this);
-    trust.verifyCallback = checkCallback('callback', callback);
-    trust.record('callback', String(callback));
+    trust.verifyCallback = checkSlot('callback', callback, 'verify', surplus);
+    trust.record('callback', idOf(callback));
     return this;
   }
 
@@ -266,7 +267,7 @@ export class X509Store {
   }
 
   /**
-   * As {@link verify}, on the thread pool. With a `certVerifyCallback` it runs on this thread
+   * As {@link verify}, on the thread pool. With `policies` or a `certVerifyCallback` it runs on this thread
    * instead, and waits for whatever a policy fetches.
    *
    * @throws `ERR_VERIFY_ASYNC_CALLBACK` if a callback or a hook would have to run on the pool.

@@ -16,6 +16,9 @@ import { toCertificate } from '../x509/certificate.js';
 import { type Crl, readCrlHandles, toCrl } from '../x509/crl.js';
 import { HOOK_NAMES, type StoreHooks } from './hooks.js';
 import { parseCert, readBlocks, WANT_CERTS } from '../x509/read.js';
+import { type Descriptor, describe, partsOf } from './policy.js';
+import { PolicyRun, refuse, type Setting } from './policy-run.js';
+import { NO_POLICIES, type PolicySet } from './policy-set.js';
 import { choosePath, type Searcher } from './path-search.js';
 import { isTracing, observeStep, publishStep } from './step.js';
 import {
@@ -28,6 +31,7 @@ import {
   type VerifyCallback,
 } from './store-context.js';
 import type { Trust } from './trust.js';
+import type { VerifyStep } from './verify-step.js';
 
 /** What a verification runs for, through all its retries: a connection, or a call of `verify`. */
 export interface Host {
@@ -35,8 +39,21 @@ export interface Host {
   readonly isSuspended: boolean;
   /** Where there is no `ssl` to suspend: has the verification run again after `until`. */
   retryAfter?(until: PromiseLike<unknown>): void;
+  /** Whether a policy may still ask for time once the verification is over, as at admission. */
+  readonly canWaitLater?: boolean;
+  /** Whether a chain that is refused may be let in all the same, as under `SSL_VERIFY_NONE`. */
+  readonly isLenient?: boolean;
+  /** The milliseconds that it waits at most. */
+  readonly timeout?: number;
   /** Runs a user's callback. */
   enter<T>(callback: () => T): T;
+}
+
+/** All that a verification runs, apart from the hooks of its store. */
+export interface Checks {
+  readonly verify: VerifyCallback | null;
+  readonly certVerify: CertVerifyCallback | null;
+  readonly policies: PolicySet;
 }
 
 /** The `ctx.data` of each suspended verification, until its next attempt takes it over. */
@@ -68,14 +85,20 @@ function checkFound(hook: string, found: unknown): unknown {
   return found ?? [];
 }
 
+function judgesIn(callback: VerifyCallback | null): Descriptor[] {
+  return callback ? partsOf(describe(callback, 'verify')).filter(({ judge }) => judge) : [];
+}
+
 function isBadReturn(error: unknown): boolean {
   return error instanceof Error && 'code' in error && error.code === 'ERR_INVALID_RETURN_VALUE';
 }
 
-export class Verification implements VerificationListener, Lender, Searcher {
+export class Verification implements VerificationListener, Lender, Searcher, Setting {
   hookMask: number;
   maxPaths = 1;
   verifyCallback: VerifyCallback | null;
+  next: (() => boolean) | undefined;
+  readonly run: PolicyRun;
   readonly crlSources: CrlSource[] = [];
   isRejected = false;
   /** Why JavaScript refused, if it said. */
@@ -87,33 +110,43 @@ export class Verification implements VerificationListener, Lender, Searcher {
   readonly #certVerifyCallback: CertVerifyCallback | null;
   readonly #host: Host;
   readonly #trust: Trust;
-  #isTracing = isTracing();
+  readonly #observers: ((step: VerifyStep) => void)[] = [];
   /** For a trial, the verification whose path is being chosen. */
-  #parent: Verification | undefined;
+  readonly #parent: Verification | undefined;
   #runningCallbacks = 0;
   #hasCalledVerifyCert = false;
+  #hasStepped = false;
   #data: Map<unknown, unknown> | undefined;
 
   constructor(
-    verifyCallback: VerifyCallback | null,
-    certVerifyCallback: CertVerifyCallback | null,
+    checks: Checks,
     hooks: StoreHooks | null,
     host: Host,
     trust: Trust,
+    parent?: Verification,
   ) {
+    const { verify, certVerify, policies } = checks;
     this.#trust = trust;
-    this.verifyCallback = verifyCallback;
-    this.#certVerifyCallback = certVerifyCallback;
+    this.verifyCallback = verify;
+    this.#certVerifyCallback = certVerify;
     this.#hooks = hooks;
     this.#host = host;
+    this.#parent = parent;
+    this.run = new PolicyRun(policies, this, parent !== undefined);
     this.#data = suspendedData.get(host);
     if (this.#data) suspendedData.delete(host);
-    const { certVerify, lookupCrls } = native.hookBits;
-    // A cert verify callback could add a source of CRLs.
-    const mask = hookMaskOf(hooks) | (certVerifyCallback ? certVerify | lookupCrls : 0);
-    // Any other callback could assign ctx.verifyCallback.
-    const needsSteps = mask !== 0 || verifyCallback !== null || this.#isTracing;
-    this.hookMask = mask | (needsSteps ? native.hookBits.verify : 0);
+    if (parent === undefined && isTracing()) this.#observers.push(publishStep);
+    for (const { observe } of policies.observers) if (observe) this.#observers.push(observe);
+
+    const bits = native.hookBits;
+    // Either could add a source of CRLs.
+    const mayAddCrls = certVerify !== null || policies.builders.length > 0;
+    const mask = hookMaskOf(hooks) | (mayAddCrls ? bits.lookupCrls : 0);
+    const isHeard =
+      mask !== 0 || verify !== null || !policies.isEmpty || this.#observers.length > 0;
+    // Any callback could assign ctx.verifyCallback, or have a policy judge at the end.
+    this.hookMask = isHeard ? mask | bits.verify | (parent ? 0 : bits.certVerify) : 0;
+    this.run.isFlawless = parent !== undefined || !isHeard;
   }
 
   get ssl(): Forward['Ssl'] | null {
@@ -144,6 +177,23 @@ export class Verification implements VerificationListener, Lender, Searcher {
     return this.#host.ssl?.canRetryVerify ?? this.#host.retryAfter !== undefined;
   }
 
+  get canWait(): boolean {
+    return this.canRetry || this.#host.canWaitLater === true;
+  }
+
+  get timeout(): number {
+    return this.#host.timeout ?? Infinity;
+  }
+
+  get hasHooks(): boolean {
+    return this.#hooks !== null;
+  }
+
+  get trial(): VerifyCallback | undefined {
+    const own = this.verifyCallback && describe(this.verifyCallback, 'verify').trial;
+    return this.run.trialCallback(own ?? undefined);
+  }
+
   get isHooked(): boolean {
     return this.#hooks !== null || this.crlSources.length > 0;
   }
@@ -152,25 +202,16 @@ export class Verification implements VerificationListener, Lender, Searcher {
     return this.thrown !== undefined || this.isRejected || this.isSuspended;
   }
 
-  verifyCert(frame: Frame): boolean {
+  verifyCert(ctx: StoreContext, frame: Frame): boolean {
     // Also after a call that threw, since what it told the addon may no longer be true.
     if (this.#hasCalledVerifyCert) throw invalidState('verifyCert() can be called only once');
     this.#hasCalledVerifyCert = true;
-    // Whether any code of the user's runs from here on, which could also assign a callback.
-    const isWatched = this.verifyCallback !== null || this.isHooked || this.#isTracing;
-    if (!isWatched) native.frameSkipPasses(frame);
-    if (this.maxPaths > 1) {
-      if (!this.isSettled) choosePath(frame, this, this.maxPaths);
-      if (this.thrown) this.#fail(frame, this.thrown.cause);
-      if (this.isSettled) return false;
-    }
-    return native.frameCallBuiltin(frame) === true && !this.isSuspended;
+    return this.run.build(ctx, () => this.#runProcedure(frame));
   }
 
   newTrial(callback: VerifyCallback): Verification {
-    const trial = new Verification(callback, null, this.#hooks, this.#host, this.#trust);
-    trial.#parent = this;
-    trial.#isTracing = false;
+    const checks = { verify: callback, certVerify: null, policies: NO_POLICIES };
+    const trial = new Verification(checks, this.#hooks, this.#host, this.#trust, this);
     trial.crlSources.push(...this.crlSources);
     if (this.crlSources.length > 0) trial.hookMask |= native.hookBits.lookupCrls;
     return trial;
@@ -199,16 +240,25 @@ export class Verification implements VerificationListener, Lender, Searcher {
     const role = ok === POLICY_NOTIFICATION ? 'policy notification' : 'step';
     return this.#call(frame, role, (ctx) => {
       const preverifyOk = ok !== 0;
-      if (!this.#isTracing) return this.#decide(preverifyOk, ctx);
-      return observeStep(preverifyOk, ctx, () => this.#decide(preverifyOk, ctx), publishStep);
+      const decide = (): boolean => this.run.step(preverifyOk, ctx, this.verifyCallback);
+      this.#hasStepped = true;
+      if (this.#observers.length === 0) return decide();
+      return observeStep(preverifyOk, ctx, decide, (step) => {
+        for (const observe of this.#observers) observe(step);
+      });
     });
   }
 
   certVerify(frame: Frame): boolean | undefined {
-    const callback = this.#certVerifyCallback;
-    return this.#call(frame, 'cert verify', (ctx) =>
-      returnedBoolean('The cert verify callback', callback?.(ctx)),
-    );
+    return this.#call(frame, 'cert verify', (ctx) => {
+      const accepted = this.#runCallback(ctx, frame);
+      const isAccepted = accepted && !this.isSettled;
+      if (this.isSuspended || !(isAccepted || this.#host.isLenient)) return accepted;
+      const { objection, waits } = this.run.judge(frame, isAccepted);
+      if (objection) return refuse(ctx, objection);
+      if (waits.length > 0 && this.canRetry) this.retry(frame, Promise.all(waits));
+      return accepted;
+    });
   }
 
   getIssuer(frame: Frame, cert: CertDer): CertHandle[] | undefined {
@@ -287,11 +337,33 @@ export class Verification implements VerificationListener, Lender, Searcher {
     });
   }
 
-  #decide(preverifyOk: boolean, ctx: StoreContext): boolean {
-    const callback = this.verifyCallback;
-    return callback
-      ? returnedBoolean('The verify callback', callback(preverifyOk, ctx))
-      : preverifyOk;
+  #runCallback(ctx: StoreContext, frame: Frame): boolean {
+    const callback = this.#certVerifyCallback;
+    if (callback === null) return this.verifyCert(ctx, frame);
+    if (!returnedBoolean('The cert verify callback', callback(ctx))) return false;
+    // To skip the procedure would skip the policies that are part of it, and leave none a chain.
+    const hasPolicies = !this.run.policies.isEmpty || this.run.demanded.size > 0;
+    const isSkipped = hasPolicies && !this.#hasCalledVerifyCert && !this.isSettled;
+    return isSkipped && native.frameIsBeforeVerifying(frame) ? this.verifyCert(ctx, frame) : true;
+  }
+
+  #runProcedure(frame: Frame): boolean {
+    // Whether any code of the user's runs from here on, which could also assign a callback.
+    const isWatched = this.verifyCallback !== null || this.isHooked || this.#observers.length > 0;
+    if (this.maxPaths > 1) {
+      if (!this.isSettled) choosePath(frame, this, this.maxPaths);
+      if (this.thrown) this.#fail(frame, this.thrown.cause);
+      if (this.isSettled) return false;
+    }
+    // After the trials, which a policy may steer by what passes.
+    if (!isWatched) native.frameSkipPasses(frame);
+    this.run.isFlawless = true;
+    const passed = native.frameCallBuiltin(frame) === true && !this.isSuspended;
+    this.run.isFlawless &&= passed;
+    // A hook can stand in for all the steps that would have called the verify callback.
+    if (!this.#hasStepped)
+      for (const policy of judgesIn(this.verifyCallback)) this.run.demand(policy);
+    return passed;
   }
 
   #call<T>(frame: Frame, role: Role, callback: (ctx: StoreContext) => T): T | undefined {

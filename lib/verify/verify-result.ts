@@ -3,6 +3,7 @@ import type { VerifyOutcome } from '../../binding.js';
 import { type VerifyErrorCode, verifyErrorCode, verifyErrorString } from '../base/constants.js';
 import { Internals } from '../base/internals.js';
 import { toCertificate } from '../x509/certificate.js';
+import { type Objection, refusalOf } from './judgement.js';
 import { type Refusal, toVerifyError, type VerifyError } from './verify-error.js';
 
 /** What `verify` and `verifyAsync` found. A test of `ok` tells whether there is a `failure`. */
@@ -44,9 +45,12 @@ export interface VerifyFindings {
   readonly peername: string | null;
   /** An error to throw or log, with the facts; null if `ok`. */
   readonly failure: VerifyError | null;
+  /** What `reportOnly` policies would have refused the chain with. */
+  readonly reported: readonly VerifyError[];
 }
 
 interface Lazy {
+  readonly reported: readonly Objection[];
   readonly refusal: Refusal;
   chain?: X509Certificate[];
   failure?: VerifyError;
@@ -64,7 +68,12 @@ class Result implements VerifyFindings {
   readonly numUntrusted: number;
   readonly peername: string | null;
 
-  constructor(ok: boolean, peername: string | null, refusal: Refusal & { numUntrusted: number }) {
+  constructor(
+    ok: boolean,
+    peername: string | null,
+    refusal: Refusal & { numUntrusted: number },
+    reported: readonly Objection[],
+  ) {
     this.ok = ok;
     this.error = refusal.error;
     this.errorDepth = refusal.depth;
@@ -72,12 +81,17 @@ class Result implements VerifyFindings {
     this.errorString = verifyErrorString(refusal.error);
     this.numUntrusted = refusal.numUntrusted;
     this.peername = peername;
-    internals.set(this, { refusal });
+    internals.set(this, { refusal, reported });
   }
 
   get chain(): readonly X509Certificate[] {
     const lazy = internals.of(this);
     return (lazy.chain ??= lazy.refusal.chain.map(toCertificate));
+  }
+
+  get reported(): readonly VerifyError[] {
+    const { refusal, reported } = internals.of(this);
+    return reported.map((objection) => toVerifyError({ ...refusal, ...refusalOf(objection) }));
   }
 
   get failure(): VerifyError | null {
@@ -90,9 +104,10 @@ export function toResult(
   outcome: VerifyOutcome,
   directories: readonly string[],
   reason?: ErrorOptions,
+  reported: readonly Objection[] = [],
 ): VerifyResult {
   const [ok, error, depth, chain, peername, param, numUntrusted] = outcome;
   const refusal = { error, depth, chain, numUntrusted, param, directories, reason };
   // The getter of `failure` keeps it in step with `ok`.
-  return new Result(ok, peername, refusal) as VerifyResult;
+  return new Result(ok, peername, refusal, reported) as VerifyResult;
 }

@@ -90,3 +90,9 @@ export function verifyOcspResponse(
   }
   return ocspStatus;
 }
+
+/** When a response stops being fresh, in milliseconds since 1970. */
+export function staleAt({ thisUpdate, nextUpdate }: OcspStatus, maxAge?: number | null): number {
+  const age = maxAge ?? (nextUpdate ? Infinity : OPEN_ENDED_MAX_AGE);
+  return Math.min(nextUpdate?.getTime() ?? Infinity, thisUpdate.getTime() + age);
+}

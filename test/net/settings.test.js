@@ -65,9 +65,8 @@ describe('null and undefined mean unset', () => {
   test("as does Node's own checkServerIdentity", async () => {
     const { checkServerIdentity } = tls;
     const { port } = await serveStock(ca.issue('other.test').identity);
-    expect(
-      (await dial(port, trusting(), { checkServerIdentity, checkHost: false })).authorized,
-    ).toBe(true);
+    const setup = (ssl) => ssl.setHost('other.test');
+    expect((await dial(port, trusting(), { checkServerIdentity, setup })).authorized).toBe(true);
     expect((await get(await origin(), { agent: agentOf(), checkServerIdentity })).status).toBe(200);
   });
 });

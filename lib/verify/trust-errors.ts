@@ -1,4 +1,4 @@
-import { constants } from '../core.js';
+import { constants } from '../base/constants.js';
 
 /** The errors of a chain that does not end at a trust anchor. */
 export const NO_ANCHOR_ERRORS: readonly number[] = [
