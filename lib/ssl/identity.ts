@@ -101,6 +101,14 @@ function loadWithKeys(identity: AnyIdentity, ciphers?: string): NodeContext {
   throw explainIdentityError(unusableOption(hasChains ? 'key' : 'pfx', why), options);
 }
 
+/** That would renew nothing, and peers that lack the intermediates would start to refuse us. */
+function checkKeepsIntermediates(chain: X509Certificate[], inUse: X509Certificate[]): void {
+  if (chain.length > 1 || inUse.length === 1) return;
+  if (chain[0]?.fingerprint256 !== inUse[0]?.fingerprint256) return;
+  const why = 'is the one in use, less its intermediates; add them, or give the key too';
+  throw unusableOption('cert', why);
+}
+
 /** A key that gets no new chain keeps the one that it has. */
 function loadForKeysOf(inUse: NodeContext, cert: Certs, ciphers: string): NodeContext {
   const chains = inUse.chains;
@@ -114,6 +122,7 @@ function loadForKeysOf(inUse: NodeContext, cert: Certs, ciphers: string): NodeCo
       const why = at < 0 ? 'The certificate is not for a key in use; give its key' : wrongOrder(at);
       throw codedError('ERR_OSSL_X509_KEY_VALUES_MISMATCH', why);
     }
+    checkKeepsIntermediates(chain, chains[slot] ?? []);
     chains[slot] = chain;
   }
   const options = { cert: chains.map((chain) => chain.join('')), ciphers };

@@ -22,6 +22,10 @@ const nameOf = ({ subject, subjectAltName }: X509Certificate): string =>
 const digestOf = (identity: NodeContext): string =>
   identity.chains.map((chain) => chain.map((cert) => cert.fingerprint256)).join();
 
+/** A chain may keep an expired cross-certificate for old clients, which is no news. */
+const withoutExpiredCas = (chain: X509Certificate[]): X509Certificate[] =>
+  chain.filter((cert, depth) => depth === 0 || endOf(cert) > Date.now());
+
 async function readComplete(file: string): Promise<Buffer> {
   await checkComplete(file);
   return readFile(file);
@@ -64,7 +68,7 @@ export class IdentityFiles implements FileSet {
       this.#wasApplied = true;
     };
     // OpenSSL sorts the certificates by the type of key, so each counts under all the files.
-    const expiries = identity.certificates.flatMap((cert): Expiry[] => {
+    const expiries = identity.chains.flatMap(withoutExpiredCas).flatMap((cert): Expiry[] => {
       const [time, describe] = [endOf(cert), (): string => `The ${nameOf(cert)} from ${this.name}`];
       return Number.isNaN(time) ? [] : [{ time, code: 'CERT_HAS_EXPIRED', describe }];
     });

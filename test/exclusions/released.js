@@ -22,10 +22,6 @@ export default [
     ],
   },
   {
-    reason: 'setIdentity now takes a certificate alone, for the key in use. The test had it throw.',
-    tests: ['a bad identity throws, and leaves the old one'],
-  },
-  {
     reason: "Node's default for a version used to overrule a minVersion that was given.",
     tests: ['minVersion below the default', 'minVersion below the default, given directly'],
   },

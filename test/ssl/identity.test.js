@@ -120,6 +120,7 @@ test('a bad identity throws, and leaves the old one', async () => {
     { key: renewed.key, cert: server.pem },
     { key: 'junk', cert: server.pem },
     { cert: client.pem },
+    { cert: server.pem },
     { key: '', cert: server.pem },
     { key: [], cert: server.pem },
     { pfx: [] },

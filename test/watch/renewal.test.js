@@ -89,24 +89,26 @@ describe.concurrent('the dates of a certificate', () => {
 });
 
 describe.concurrent('what expires in place', () => {
-  test('is reported once: a certificate, a CA and a CRL', async (t) => {
+  test('is reported once: a certificate, its intermediate, a CA and a CRL', async (t) => {
     const end = soon(4);
     const cas = [newRoot('Ending', { notAfter: end }), newRoot('Ended', { notAfter: days(-1) })];
     const { volume } = await watching(
       t,
       {
-        ...filesOf(issue('ending', { notAfter: end })),
+        'tls.key': keys.key,
+        'tls.crt': [issue('ending', { notAfter: end }), ...cas].map(({ pem }) => pem).join(''),
         'ca.pem': [root, ...cas].map(({ pem }) => pem).join(''),
         'crl.pem': root.crl([], { nextUpdate: end }).pem,
       },
       { ...IDENTITY, caFile: 'ca.pem', crlFile: 'crl.pem' },
     );
-    await eventually(() => expect(volume.errors).toHaveLength(3));
+    await eventually(() => expect(volume.errors).toHaveLength(4));
     // Another file of the set is read, and that tells nothing again.
     volume.rename({ 'ca.pem': root.pem });
     await changed(volume, 1);
     expect(volume.errors.map(({ code, message }) => `${code} ${message}`).sort()).toEqual([
       expect.stringMatching(/^CERT_HAS_EXPIRED The CA CN=Ending from .*ca\.pem expired at/),
+      expect.stringMatching(/^CERT_HAS_EXPIRED The certificate for CN=Ending from .*tls\.crt exp/),
       expect.stringMatching(/^CERT_HAS_EXPIRED The certificate for CN=ending from .*tls\.crt exp/),
       expect.stringMatching(/^CRL_HAS_EXPIRED The CRL of CN=Root CA from .*crl\.pem expired at/),
     ]);
