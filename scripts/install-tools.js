@@ -1,6 +1,7 @@
-// Installs at once all that CI's checks take from conda-forge, where each would install its own.
+// Installs at once what CI's checks take from conda-forge and npm, where each would install its own.
 // With --check, only makes sure that it could.
 import * as conda from './conda.js';
+import { installDependencies } from './steps.js';
 
 conda.requireMicromamba();
 if (!process.argv.includes('--check')) {
@@ -8,4 +9,5 @@ if (!process.argv.includes('--check')) {
   conda.actionlint();
   conda.mongod();
   conda.openssl4Headers();
+  installDependencies('test/libraries');
 }

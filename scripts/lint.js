@@ -1,4 +1,5 @@
-// Runs every linter and formatter. With --fix, only the formatters, which then rewrite the files.
+// Runs every linter and formatter; the build has checked the types.
+// With --fix, only the formatters, which then rewrite the files.
 import { availableParallelism } from 'node:os';
 import { actionlint } from './conda.js';
 import { installDependencies } from './steps.js';
@@ -20,7 +21,6 @@ runNode([binOf('prettier'), fix ? '--write' : '--check', '--log-level=warn', '.'
 run(llvmTool('clang-format'), [...formatMode, ...sources('*.c', '*.cc', '*.h')]);
 
 if (!fix) {
-  runNode([binOf('typescript', 'tsc'), '--noEmit']);
   installDependencies('scripts/eslint');
   runNode([binOf('eslint', 'eslint', 'scripts/eslint'), '--max-warnings=0', '.']);
   run('shellcheck', ['.ci/run']);
