@@ -24,6 +24,7 @@ const LAYERS = [
   { path: 'lib/watch/' },
   { path: 'lib/report/' },
   { path: 'lib/index.ts' },
+  { path: 'lib/register/' },
   { path: 'lib/register.ts' },
   // Not lib/index.ts, which would load everything for every run.
   { path: 'lib/cli/', only: ['lib/index.ts', ...COMMAND_IMPORTS] },

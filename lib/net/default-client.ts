@@ -21,7 +21,8 @@ function overriddenBy({ shared }: ContextState, given: tls.ConnectionOptions): o
 
 export class DefaultClient extends LibraryClient {
   override readonly scope: string;
-  #given: tls.ConnectionOptions = {};
+  /** What the program gave to Node. Empty until the handshake starts. */
+  protected given: tls.ConnectionOptions = {};
   #servername: string | null = null;
 
   constructor(context: ContextState) {
@@ -32,7 +33,7 @@ export class DefaultClient extends LibraryClient {
   protected optionsFrom(given: tls.ConnectionOptions): ConnectOptions {
     const { context, servername: sent } = this.connection;
     const { host, servername, socket, checkServerIdentity } = withoutDefaultCheck(given);
-    this.#given = given;
+    this.given = given;
     this.#servername = sent;
     return {
       context: context.owner,
@@ -51,8 +52,8 @@ export class DefaultClient extends LibraryClient {
 
   protected override lendContext(): void {
     const { context, identity, handle } = this.connection;
-    context.node.lendVersions(handle, versionBoundsOf(this.#given));
+    context.node.lendVersions(handle, versionBoundsOf(this.given));
     context.node.lendOptions(handle);
-    if (!IDENTITY_OPTIONS.some((name) => this.#given[name])) identity.lendIdentity(handle);
+    if (!IDENTITY_OPTIONS.some((name) => this.given[name])) identity.lendIdentity(handle);
   }
 }

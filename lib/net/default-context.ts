@@ -2,7 +2,7 @@
 import { checkOptions, invalidValue } from '../base/arguments.js';
 import type { Forward } from '../base/forward.js';
 import { guardAgents } from '../node/agent-pools.js';
-import { type ClientRequest, type ClientRule, setClientRule } from '../node/every-client.js';
+import { type ClientRule, setClientRule } from '../node/every-client.js';
 import { retireUndiciSockets } from '../node/undici-pools.js';
 import { contextInternals } from '../ssl/context-state.js';
 import { DefaultClient } from './default-client.js';
@@ -20,20 +20,9 @@ export interface DefaultContextOptions {
 
 const OTHERS: readonly unknown[] = ['allow', 'warn', 'refuse'];
 
-// Registered, since the downloads of one copy of this package may meet the default of another.
-const OUTSIDE = Symbol.for('openssl-verify.outsideDefaultContext');
-
-/**
- * @internal For the options of our own downloads, which Node verifies. Under the default context
- * each could need a download in turn, and wait for itself.
- */
-export const OUTSIDE_DEFAULT_CONTEXT: object = { [OUTSIDE]: true };
-
-const isOurDownload = ({ options }: ClientRequest): boolean => OUTSIDE in options;
-
 /** @internal Has `rule` decide about each client from now on, and retires what pools hold. */
 export function setDefaultRule(rule: ClientRule | undefined): void {
-  setClientRule(rule && ((request) => (isOurDownload(request) ? undefined : rule(request))));
+  setClientRule(rule);
   guardAgents(poolOfOthers);
   retireUndiciSockets();
 }

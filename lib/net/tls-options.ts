@@ -13,6 +13,7 @@ import { AdoptedClient, type Preset } from './adopted-client.js';
 import { contextMarker, MARK } from './ca-marker.js';
 import { checkClientOptions, type ClientOptions } from './client-options.js';
 import { endpointOf } from './endpoint.js';
+import { expectUpgrade } from './missed-upgrade.js';
 
 /** What `SslContext.tlsOptions` holds. Pass all of it on. */
 export interface ClientTlsOptions {
@@ -37,7 +38,8 @@ const USE_ATTACH =
 
 const DROPPED =
   'A library kept the ca of tlsOptions and dropped its secureContext, so it trusts nobody. ' +
-  'Give it a socket from createConnection() or verifyUpgrade(), or an Agent.';
+  'Give it an Agent or a socket from createConnection(), or see its recipe in ' +
+  'docs/integrations.md.';
 
 const warned = new Set<string>();
 
@@ -109,7 +111,9 @@ export function tlsOptionsOf(context: ContextState): ClientTlsOptions {
  * For a library that takes a plain socket and later upgrades it with a context of its own. That
  * upgrade is made under `context` instead, as with `tlsOptions`. It gives back `socket`.
  *
- * It cannot make the library upgrade: turn its TLS option on too.
+ * It cannot make the library upgrade: turn its TLS option on too. Nor does it reach a library that
+ * runs TLS over streams of its own, as tedious does. The warning `OPENSSL_VERIFY_NEVER_UPGRADED`
+ * reports a socket that was used without an upgrade.
  */
 export function verifyUpgrade<T extends Duplex>(socket: T, options: UpgradeOptions): T {
   if (!(socket instanceof Duplex)) throw invalidType('socket', 'a Duplex', socket);
@@ -118,7 +122,12 @@ export function verifyUpgrade<T extends Duplex>(socket: T, options: UpgradeOptio
     servername: undefined,
     ...checkClientOptions(checkOptions('options', options, known)),
   };
-  checkText('host', preset.host);
-  adoptUpgradeOf(socket, { adopt: (newSocket) => adopt(newSocket, preset) });
+  const onUpgrade = expectUpgrade(socket, checkText('host', preset.host));
+  adoptUpgradeOf(socket, {
+    adopt(newSocket) {
+      onUpgrade();
+      return adopt(newSocket, preset);
+    },
+  });
   return socket;
 }

@@ -29,13 +29,13 @@ const VERDICT_KEYS = ['admitted', 'result', 'delivered', 'first'];
  * Set, every case meets every entry point and every bad peer, which takes minutes. Unset, a case
  * meets one entry point, and every sixth meets a bad peer; they take turns.
  */
-const isExhaustive = Boolean(process.env.OPENSSL_VERIFY_EXHAUSTIVE);
+export const isExhaustive = Boolean(process.env.OPENSSL_VERIFY_EXHAUSTIVE);
 
 export const differencesOf = (spec) => [spec.differs ?? []].flat().filter(Boolean);
 
 const inTurn = (items, turn) => (isExhaustive ? items : [items[turn % items.length]]);
 
-const runOn = (role, entries, spec) =>
+export const runOn = (role, entries, spec) =>
   Promise.all(['stock', ...entries].map((entry) => Trial.run(role, entry, spec)));
 
 const byEntry = (entries, of) => Object.fromEntries(entries.map((entry, at) => [entry, of(at)]));

@@ -8,6 +8,7 @@ import net from 'node:net';
 import tls from 'node:tls';
 import { promisify } from 'node:util';
 import * as ours from 'openssl-verify';
+import { root } from './certificates.js';
 
 const { SSL_VERIFY_NONE, SSL_VERIFY_PEER, SSL_VERIFY_FAIL_IF_NO_PEER_CERT } = ours.constants;
 
@@ -82,7 +83,8 @@ export function peerServer(options, module = tls) {
 
 /** What a library is given, for `stock` or `tlsOptions`. */
 export const optionsFor = (entry, options) =>
-  entry === 'stock' ? options : clientContext(options).context.tlsOptions;
+  ({ stock: options, register: byDefault(options) })[entry] ??
+  clientContext(options).context.tlsOptions;
 
 const client = (open) => (options) => {
   const shared = clientContext(options);
@@ -160,6 +162,18 @@ export const AGENTS = {
 };
 
 export const ENTRY_POINTS = { client: CLIENTS, server: SERVERS, agent: AGENTS };
+
+/** The cases' root stands for Node's own, so that a program which trusts it gives no `ca`. */
+const byDefault = ({ ca, ...options }) => (ca === root.pem ? options : { ca, ...options });
+
+/** Stock calls, for a process that has imported `openssl-verify/register`. */
+const REGISTERED = {
+  client: (options) => (direct) => tls.connect(byDefault({ ...options, ...direct })),
+  agent: (options, direct) => new https.Agent(byDefault({ ...options, ...direct })),
+};
+
+export const entryPoint = (role, entry) =>
+  entry === 'register' ? REGISTERED[role] : ENTRY_POINTS[role][entry];
 
 /** These give a promise, so nobody has the socket during the handshake. */
 export const PROMISED = ['connect', 'connector'];

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import https from 'node:https';
 import { text } from 'node:stream/consumers';
 import { good, root } from './certificates.js';
-import { AGENTS, CLIENTS, ENTRY_POINTS, peerServer } from './entry-points.js';
+import { CLIENTS, entryPoint, peerServer } from './entry-points.js';
 
 export const HOST = '127.0.0.1';
 
@@ -80,7 +80,7 @@ export class Trial {
     const subject = { ...DEFAULTS[this.role], ...spec.options };
     const peer = { ...DEFAULTS[isClient ? 'server' : 'client'], maxVersion: spec.version };
     Object.assign(peer, spec.peer);
-    const make = ENTRY_POINTS[this.role][this.entry];
+    const make = entryPoint(this.role, this.entry);
     const server = isClient ? peerServer(peer) : make(subject, spec.direct);
     const pair = {
       server,
@@ -96,7 +96,7 @@ export class Trial {
   /** An HTTPS server, and the subject's agent. `get` gives the outcome of one request. */
   async web(changes = {}) {
     const { options, direct, peer, version } = { ...this.spec, ...changes };
-    const agent = this.own(AGENTS[this.entry]({ ...MUTUAL, ...options }, direct));
+    const agent = this.own(entryPoint('agent', this.entry)({ ...MUTUAL, ...options }, direct));
     const server = peerServer({ ...DEFAULTS.server, maxVersion: version, ...peer }, https);
     const address = await this.listen(server.on('request', (_, reply) => reply.end('pong')));
     const request = (own) => https.request({ ...address, agent, ...own }).on('error', () => {});
