@@ -23,6 +23,7 @@ const chosen =
     ? positionals
     : [
         'handshakes',
+        'register',
         'chains',
         'verify',
         'paths',

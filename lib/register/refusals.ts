@@ -3,7 +3,7 @@ import type { X509Certificate } from 'node:crypto';
 import { constants, verifyErrorCode, verifyErrorString } from '../base/constants.js';
 import { codedError, codeOf } from '../base/errors.js';
 import { LruMap } from '../base/lru-map.js';
-import { NO_ANCHOR_ERRORS } from '../policy/trust-errors.js';
+import { NO_ANCHOR_ERRORS } from '../verify/trust-errors.js';
 import { formatChain } from '../report/index.js';
 import type { Ssl } from '../ssl/ssl.js';
 import { VerifyParam } from '../verify/param.js';

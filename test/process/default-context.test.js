@@ -2,10 +2,12 @@ import { once } from 'node:events';
 import http2 from 'node:http2';
 import net from 'node:net';
 import tls, { connect as namedConnect } from 'node:tls';
+import { pathToFileURL } from 'node:url';
 import { fetchIntermediates, setDefaultContext, SslContext, sslOf } from 'openssl-verify';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { newPki } from '../../pki/index.js';
-import { captureWarnings, thrownBy } from '../support/system.js';
+import { copyPackage } from '../support/package-copy.js';
+import { captureWarnings, directory, runScript, thrownBy } from '../support/system.js';
 import {
   closeAfterTest,
   deferred,
@@ -229,4 +231,29 @@ test('a bad argument throws, and changes nothing', async () => {
   );
   expect(codes).toEqual(['TYPE', 'TYPE', 'VALUE', 'VALUE']);
   expect(await reply(dialStock(port))).toBe('hello');
+});
+
+test('two copies of the package have one default between them', async () => {
+  const at = directory();
+  copyPackage(at);
+  const { port } = await serveStock(server.identity);
+  const { output } = await runScript(
+    `import tls from 'node:tls';
+    import * as a from 'openssl-verify';
+    delete process.env.OPENSSL_VERIFY_PREBUILD;
+    const b = await import('${pathToFileURL(at('dist/index.js'))}');
+    const trusting = (copy) => new copy.SslContext({ ca: process.env.ROOT });
+    const show = (options) => new Promise((done) => {
+      const socket = tls.connect({ host: '${HOST}', port: ${port}, ...options });
+      socket.on('error', ({ code }) => done(code)).on('data', (data) => done(String(data), socket.destroy()));
+    }).then(console.log);
+    a.setDefaultContext(new a.SslContext(), { others: 'refuse' });
+    await show(trusting(b).tlsOptions);
+    b.setDefaultContext(trusting(b));
+    await show();
+    a.setDefaultContext(null);
+    await show();`,
+    { env: { ROOT: root.pem } },
+  );
+  expect(output).toBe(`hello\nhello\n${UNTRUSTED}\n`);
 });
