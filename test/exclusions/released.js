@@ -22,10 +22,6 @@ export default [
     ],
   },
   {
-    reason: "Node's default for a version used to overrule a minVersion that was given.",
-    tests: ['minVersion below the default', 'minVersion below the default, given directly'],
-  },
-  {
     reason: "Under checkHost: false, Node's own checkServerIdentity used to be given and not run.",
     tests: ["null and undefined mean unset as does Node's own checkServerIdentity"],
   },
