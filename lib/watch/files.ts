@@ -91,7 +91,7 @@ export function unusable(files: string, cause: unknown, reason = messageOf(cause
 }
 
 /** Gives an error the `path` that those of node:fs have. */
-export function inFile(problem: unknown, file: string): unknown {
+export function inFile<T>(problem: T, file: string): T {
   return isError(problem) ? Object.assign(problem, { path: file }) : problem;
 }
 

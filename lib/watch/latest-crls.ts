@@ -2,6 +2,7 @@
 import type { X509Certificate } from 'node:crypto';
 import { codedError, type CodedError } from '../base/errors.js';
 import type { Crl } from '../core.js';
+import { inFile } from './files.js';
 
 export interface FoundCrl {
   readonly crl: Crl;
@@ -127,7 +128,7 @@ function chooseWithin(scope: readonly FoundCrl[], offered: ReadonlySet<FoundCrl>
     }
     keep(inForce(series, all));
     if (onDisk === latest) continue;
-    choice.problems.push(refusal(onDisk, latest));
+    choice.problems.push(inFile(refusal(onDisk, latest), onDisk.file));
     if (expiryOf(latest) > Date.now()) choice.expiry = Math.min(choice.expiry, expiryOf(latest));
   }
   const present = choice.history.flat();
@@ -137,7 +138,7 @@ function chooseWithin(scope: readonly FoundCrl[], offered: ReadonlySet<FoundCrl>
     const base = present.find(({ crl }) => series.some((delta) => appliesTo(delta.crl, crl)));
     if (base !== undefined) {
       keep(inForce(series, all));
-      choice.problems.push(refusal(base, latest));
+      choice.problems.push(inFile(refusal(base, latest), base.file));
     } else if (expiryOf(latest) > Date.now()) {
       // Out of force, but remembered while it is current, lest an older one come in its place.
       choice.history.push([latest]);
