@@ -15,8 +15,16 @@ import {
   unhandledExtensions,
   type VerifyCallback,
 } from '../core.js';
-import { configured } from './configured.js';
-import { withoutSideEffects } from './trial.js';
+import {
+  type FinishedChain,
+  type Judgement,
+  type Objection,
+  objection,
+  PASS,
+} from '../verify/judgement.js';
+import { definePolicy, describe } from '../verify/policy.js';
+import { demand } from '../verify/store-context.js';
+import { stepPolicy } from './judge.js';
 
 /** Judges one extension, given as the DER inside its OCTET STRING. Only `true` accepts. */
 export type ExtensionCheck = (value: Uint8Array, cert: X509Certificate) => boolean;
@@ -36,29 +44,67 @@ const USAGES = new Map([
   ['OCSPSigning', '1.3.6.1.5.5.7.3.9'],
 ]);
 
-function refuseExtension(ctx: StoreContext, error: number, message: string): false {
-  return ctx.reject(error, codedError('ERR_EXTENSION_REFUSED', message));
-}
+type Checks = ReadonlyMap<string, ExtensionCheck>;
+type Fault = Pick<Objection, 'error' | 'cause'>;
 
-function passesChecks(
-  ctx: StoreContext,
-  cert: X509Certificate,
-  checks: ReadonlyMap<string, ExtensionCheck>,
-): boolean {
+const refused = (error: number, message: string): Fault => ({
+  error,
+  cause: codedError('ERR_EXTENSION_REFUSED', message),
+});
+
+function runChecks(checks: Checks, cert: X509Certificate): Fault | undefined {
   let extensions: Map<string, Extension>;
   try {
     extensions = extensionsOf(cert);
   } catch (cause) {
-    return ctx.reject(constants.X509_V_ERR_INVALID_EXTENSION, cause);
+    return { error: constants.X509_V_ERR_INVALID_EXTENSION, cause };
   }
   for (const [oid, { value }] of extensions) {
     const check = checks.get(oid);
     if (!check || returnedBoolean(`The check of ${oid}`, check(value, cert))) continue;
     const isUnhandled = unhandledExtensions(cert).includes(oid);
     const error = isUnhandled ? UNHANDLED : constants.X509_V_ERR_APPLICATION_VERIFICATION;
-    return refuseExtension(ctx, error, `the check of the extension ${oid} refused its value`);
+    return refused(error, `the check of the extension ${oid} refused its value`);
   }
-  return true;
+  return undefined;
+}
+
+/** A verification meets a certificate several times, and `data` notes that it has passed. */
+function faultOf(
+  checks: Checks,
+  cert: X509Certificate,
+  data: Map<unknown, unknown>,
+): Fault | undefined {
+  const passed = (data.get(checks) as Set<string> | undefined) ?? new Set();
+  const { fingerprint256 } = cert;
+  if (passed.has(fingerprint256)) return undefined;
+  const fault = runChecks(checks, cert);
+  if (fault === undefined) data.set(checks, passed.add(fingerprint256));
+  return fault;
+}
+
+/** It runs the checks itself, since no judge sees the chain of a CRL's signer. */
+function waiveHandled(checks: Checks, ctx: StoreContext): 'clear' | undefined {
+  const cert = ctx.error === UNHANDLED ? ctx.currentCert : null;
+  if (cert === null) return undefined;
+  const unhandled = unhandledExtensions(cert);
+  const unknown = unhandled.filter((oid) => !checks.has(oid));
+  if (unknown.length === unhandled.length) return undefined;
+  const fault =
+    unknown.length > 0
+      ? refused(UNHANDLED, `nothing handles ${unknown.join(', ')}`)
+      : faultOf(checks, cert, ctx.data);
+  if (fault === undefined) return 'clear';
+  ctx.reject(fault.error, fault.cause);
+  return undefined;
+}
+
+function judgeExtensions(checks: Checks, { certs, data }: FinishedChain): Judgement {
+  for (const [depth, cert] of certs.entries()) {
+    const fault = faultOf(checks, cert, data);
+    if (fault) return objection(fault.error, depth, fault.cause);
+  }
+  return PASS;
 }
 
 /**
@@ -83,27 +129,25 @@ export function acceptExtensions(checks: Readonly<Record<string, ExtensionCheck>
     checkFunction(`The check of ${oid}`, check);
   }
 
-  const callback: VerifyCallback = configured(
-    ['acceptExtensions', ...byOid],
-    (preverifyOk, ctx) => {
-      const cert = ctx.currentCert;
-      if (cert === null || ctx.isPolicyNotification) return preverifyOk;
-      // OpenSSL reports a certificate again when it has passed, and one check of it is enough.
-      const waived = (ctx.data.get(byOid) as Set<X509Certificate> | undefined) ?? new Set();
-      if (preverifyOk) return waived.delete(cert) || passesChecks(ctx, cert, byOid);
-      if (ctx.error !== UNHANDLED) return false;
-      const unhandled = unhandledExtensions(cert);
-      const unknown = unhandled.filter((oid) => !byOid.has(oid));
-      if (unknown.length === unhandled.length) return false;
-      if (unknown.length > 0) {
-        return refuseExtension(ctx, UNHANDLED, `nothing handles ${unknown.join(', ')}`);
-      }
-      if (!passesChecks(ctx, cert, byOid)) return false;
-      ctx.data.set(byOid, waived.add(cert));
-      return ctx.waive();
+  const callback: VerifyCallback = (preverifyOk, ctx) => {
+    demand(ctx, describe(callback, 'verify'));
+    if (!preverifyOk) return waiveHandled(byOid, ctx) === 'clear' && ctx.waive();
+    const cert = ctx.isPolicyNotification ? null : ctx.currentCert;
+    const fault = cert && faultOf(byOid, cert, ctx.data);
+    return !fault || ctx.reject(fault.error, fault.cause);
+  };
+  return definePolicy(
+    {
+      name: 'acceptExtensions',
+      configuration: [...byOid],
+      slot: 'verify',
+      waive: (ctx) => waiveHandled(byOid, ctx),
+      judge: (chain) => judgeExtensions(byOid, chain),
+      steers: true,
+      trial: callback,
     },
+    callback,
   );
-  return withoutSideEffects(callback);
 }
 
 function toUsage(usage: unknown): string {
@@ -134,18 +178,15 @@ export function requireUsage(usages: string | readonly string[]): VerifyCallback
   const oids = [usages].flat().map(toUsage);
   if (oids.length === 0) throw invalidValue('The number of usages', 'at least one', 0);
 
-  const callback: VerifyCallback = configured(['requireUsage', oids], (preverifyOk, ctx) => {
-    // OpenSSL ends with the peer. A later callback that waives an error does not skip that call.
-    if (!preverifyOk || ctx.errorDepth !== 0 || ctx.isCrlPath) return preverifyOk;
-    for (const [depth, cert] of ctx.chain.entries()) {
+  const judge = ({ certs }: FinishedChain): Judgement => {
+    for (const [depth, cert] of certs.entries()) {
       const missing = oids.filter((oid) => !allowsUsage(cert, depth, oid));
       if (missing.length === 0) continue;
       const message = `it lacks the extended key usage ${missing.join(', ')}`;
-      ctx.errorDepth = depth;
       const cause = codedError('ERR_USAGE_MISSING', message);
-      return ctx.reject(constants.X509_V_ERR_INVALID_PURPOSE, cause);
+      return objection(constants.X509_V_ERR_INVALID_PURPOSE, depth, cause);
     }
-    return true;
-  });
-  return withoutSideEffects(callback);
+    return PASS;
+  };
+  return stepPolicy({ name: 'requireUsage', configuration: [oids], judge });
 }
