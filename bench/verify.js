@@ -2,7 +2,7 @@
 // Our side verifies leaves that it has not seen before.
 import assert from 'node:assert/strict';
 import { createRequire } from 'node:module';
-import { X509Store } from 'openssl-verify';
+import { strictProfile, X509Store } from 'openssl-verify';
 import { newKeys, newPki } from '../pki/index.js';
 import { requireLibrary } from '../test/libraries/index.js';
 import { compare, inFlight } from './measure.js';
@@ -48,4 +48,16 @@ await compare('verifyAsync against verify', {
   theirs: () => ours(leaves.slice(leaves.length / 2)),
   prepare: newLeaves(400),
   target: process.versions.node.startsWith('20.') ? undefined : 1.6,
+});
+
+const strictly = { ...options, policies: [strictProfile()] };
+await compare('verify with strictProfile against verify', {
+  ours: () => {
+    const some = leaves.slice(0, leaves.length / 2);
+    for (const leaf of some) assert(store.verify(leaf, strictly).ok);
+    return some.length;
+  },
+  theirs: () => ours(leaves.slice(leaves.length / 2)),
+  prepare: newLeaves(40),
+  length: 0.5,
 });

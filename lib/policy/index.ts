@@ -8,5 +8,6 @@ export { pin, type PinOptions } from './pin.js';
 export { reportOnly } from './report-only.js';
 export { searchPaths, type SearchPathsOptions } from './search-paths.js';
 export { checkOcspStaple, type StapleOptions } from './staple.js';
+export { strictProfile } from './strict/index.js';
 export { trace } from './trace.js';
 export { waive, type WaiveOptions } from './waive.js';
