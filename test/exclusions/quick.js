@@ -3,7 +3,7 @@
 
 const programs = {
   reason: "Most of the time goes to other people's programs, and to starting processes.",
-  files: ['test/process/{package-managers,register}.test.js', 'test/{cli,docs,integrations}/**'],
+  files: ['test/process/{package-managers,register}.test.js', 'test/{cli,docs,types,integrations}/**'],
 };
 
 const sameOpenSsl = {
