@@ -6,7 +6,7 @@ import { invalidReturn, isUnset } from '../base/arguments.js';
 import { constants } from '../base/constants.js';
 import { isError } from '../base/errors.js';
 import { native } from '../base/native.js';
-import { nodesIdentityCheck } from '../node/identity-check.js';
+import { nodesIdentityCheck, runIdentityCheck } from '../node/identity-check.js';
 import { isFromConnect } from '../node/socket.js';
 import { WriteHold } from '../node/stream-holds.js';
 import { closedError } from '../ssl/connection-state.js';
@@ -104,7 +104,7 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
     const check = this.#checkServerIdentity;
     if (check === undefined || socket.isSessionReused()) return undefined;
     try {
-      const answer: unknown = check(this.#peerName ?? '', socket.getPeerCertificate(true));
+      const answer: unknown = runIdentityCheck(check, this.#peerName ?? '', socket);
       if (!answer) return undefined;
       if (isError(answer)) return answer;
       throw invalidReturn('checkServerIdentity', 'an Error or nothing', answer);

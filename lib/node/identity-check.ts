@@ -14,3 +14,14 @@ export const isNodesIdentityCheck = (check: IdentityCheck): boolean => check ===
 
 /** Whatever `tls.checkServerIdentity` is now. */
 export const nodesIdentityCheck = (): IdentityCheck => tls.checkServerIdentity;
+
+/** What `check` answers about the socket's server. */
+export function runIdentityCheck(
+  check: IdentityCheck,
+  host: string,
+  socket: tls.TLSSocket,
+): unknown {
+  // Describing the issuers is slow, and Node's own check needs them only for its error.
+  if (check === nodesOwn && !check(host, socket.getPeerCertificate(false))) return undefined;
+  return check(host, socket.getPeerCertificate(true));
+}

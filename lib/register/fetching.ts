@@ -8,7 +8,7 @@ import { fetchIntermediates } from '../download/intermediates.js';
 import { hostOf } from '../node/socket.js';
 import type { CertVerifyPolicy } from '../policy/compose.js';
 
-const MAX_PRIVATE_SERVERS = 64;
+const MAX_SERVERS = 256;
 
 function canonical(address: string): string {
   const family = isIP(address) === 6 ? 'ipv6' : 'ipv4';
@@ -21,8 +21,8 @@ export function serverAddressOf(
   { socket: under, host, servername }: tls.ConnectionOptions,
 ): string | undefined {
   if (remoteAddress === undefined) return undefined;
+  if (!under) return remoteAddress;
   const address = canonical(remoteAddress);
-  if (!under) return address;
   // The name that the certificate must have. With none, Node takes that of the socket.
   const name = [servername, host].find(Boolean);
   const dialled = hostOf(under) ?? address;
@@ -44,15 +44,19 @@ function fetcherAllowing(own: string | undefined): CertVerifyPolicy {
   });
 }
 
-let forPublicServers: CertVerifyPolicy | undefined;
-const forPrivateServers = new LruMap<string, CertVerifyPolicy>(MAX_PRIVATE_SERVERS);
+let shared: CertVerifyPolicy | undefined;
+const byServer = new LruMap<string, CertVerifyPolicy>(MAX_SERVERS);
+
+const sharedFetcher = (): CertVerifyPolicy => (shared ??= fetcherAllowing(undefined));
 
 /** Each private address has its own, so that no other server learns from the cache what it serves. */
 export function fetcherFor(address: string | undefined): CertVerifyPolicy {
-  if (address === undefined || isPublicAddress(address)) {
-    return (forPublicServers ??= fetcherAllowing(undefined));
+  if (address === undefined) return sharedFetcher();
+  let fetcher = byServer.get(address);
+  if (fetcher === undefined) {
+    const own = canonical(address);
+    fetcher = isPublicAddress(own) ? sharedFetcher() : fetcherAllowing(own);
+    byServer.set(address, fetcher);
   }
-  const fetcher = forPrivateServers.get(address) ?? fetcherAllowing(address);
-  forPrivateServers.set(address, fetcher);
   return fetcher;
 }

@@ -97,7 +97,7 @@ describe('downloads', () => {
   });
 
   test.each([
-    ['its own socket', { host: 'db.test' }, '10.0.0.1'],
+    ['its own socket', { host: 'db.test' }, '::ffff:10.0.0.1'],
     ['an upgrade by name', { host: 'db.test', socket: { _host: 'db.test' } }, '10.0.0.1'],
     ['an upgrade by address', { host: '10.0.0.1', servername: 'db.test', socket: {} }, '10.0.0.1'],
     ['an upgrade with no name', { socket: { _host: 'db.test' } }, '10.0.0.1'],
