@@ -27,7 +27,7 @@ const LAYERS = [
   { path: 'lib/register/' },
   { path: 'lib/register.ts' },
   // Not lib/index.ts, which would load everything for every run.
-  { path: 'lib/cli/', only: ['lib/index.ts', ...COMMAND_IMPORTS] },
+  { path: 'lib/cli/', only: COMMAND_IMPORTS },
 ];
 
 const UNDOCUMENTED =

@@ -1,12 +1,10 @@
 // The command line. As in OpenSSL, an option has one dash or two, and its value may follow "=".
 import { FLAG_OPTIONS, PARAM_OPTIONS } from './param.js';
 
-export const SERVER_OPTIONS = ['servername', 'timeout', 'cert', 'key', 'pass'] as const;
-
 const SWITCHES = [
   ...['no-CAfile', 'no-CApath', 'no-CAstore', 'node-roots'],
-  ...['fetch', 'allow-private', 'search-paths'],
-  ...['json', 'verbose', 'help', 'h'],
+  ...['fetch', 'allow-private', 'search-paths', 'strict'],
+  ...['json', 'quiet', 'verbose', 'version', 'help', 'h'],
   // The chain is always shown, and the other has no effect in OpenSSL either.
   ...['show_chain', 'issuer_checks'],
   ...FLAG_OPTIONS.keys(),
@@ -14,7 +12,8 @@ const SWITCHES = [
 
 const WITH_VALUE = [
   ...['CAfile', 'CApath', 'CAstore', 'trusted', 'untrusted', 'CRLfile', 'nameopt'],
-  ...SERVER_OPTIONS,
+  ...['servername', 'starttls', 'timeout', 'cert', 'key', 'pass'],
+  ...['expires-within', 'save-chain'],
   ...PARAM_OPTIONS.keys(),
 ];
 

@@ -1,28 +1,30 @@
 // What --fetch downloads for one file or server, and what it says about that.
 import type { X509Certificate } from 'node:crypto';
+import { constants } from '../base/constants.js';
 import {
-  type CertVerifyPolicy,
-  composeCertVerify,
-  constants,
-  crlUris,
-  fetchCrls,
   type FetchError,
   fetchIntermediates,
-  fetchOcsp,
   type FetchOptions,
   isPublicAddress,
-  ocspUris,
-  type StoreContext,
-  type VerifyCallback,
-  type VerifyError,
-} from '../index.js';
+} from '../download/index.js';
+import { type CertVerifyPolicy, composeCertVerify } from '../policy/index.js';
 import { readOr } from '../report/certificate.js';
 import { NO_ANCHOR } from '../report/report.js';
 import { inert } from '../report/text.js';
+import { fetchCrls, fetchOcsp } from '../revocation/index.js';
+import type {
+  StoreContext,
+  VerifyCallback,
+  VerifyError,
+  VerifyOptions,
+  VerifyResult,
+  X509Store,
+} from '../verify/index.js';
+import { crlUris, ocspUris } from '../x509/index.js';
 import type { Arguments } from './arguments.js';
 import type { Errors } from './find-errors.js';
 import type { Terminal } from './output.js';
-import { timeoutOf } from './server.js';
+import { timeoutOf } from './values.js';
 
 const names =
   (urisOf: (cert: X509Certificate) => string[]) =>
@@ -35,6 +37,10 @@ const namesResponder = names(ocspUris);
 /** No CA that we trust stands behind such a chain, so its addresses are not worth asking. */
 const isUnvouched = (errors: readonly VerifyError[]): boolean =>
   errors.some(({ code }) => NO_ANCHOR.includes(code) || code === 'CERT_SIGNATURE_FAILURE');
+
+/** Offered again, these spare the next verification the download of its issuers. */
+const offeredIn = (errors: readonly VerifyError[]): X509Certificate[] =>
+  errors.slice(-1).flatMap(({ chain, numUntrusted }) => chain.slice(1, numUntrusted ?? 0));
 
 /** Asks every responder, and insists on an answer where no CRL can stand in for it. */
 function askResponders(options: FetchOptions): CertVerifyPolicy {
@@ -65,7 +71,7 @@ export class Fetching {
         args.has('allow-private') ||
         ((address) => address === serverAddress || isPublicAddress(address)),
       onFetch: (url) => {
-        if (!announced.has(url)) stderr.write(`Fetching ${inert(url)}\n`);
+        if (!announced.has(url) && !args.has('quiet')) stderr.write(`Fetching ${inert(url)}\n`);
         announced.add(url);
       },
       onError: (error) => {
@@ -77,12 +83,24 @@ export class Fetching {
     this.#revocation = composeCertVerify(askResponders(options), fetchCrls(options));
   }
 
-  policiesAfter(errors: readonly VerifyError[]): CertVerifyPolicy[] {
-    return isUnvouched(errors) ? [this.#issuers] : [this.#issuers, this.#revocation];
+  verify(
+    store: X509Store,
+    leaf: X509Certificate,
+    options: VerifyOptions & { callback: VerifyCallback; untrusted: X509Certificate[] },
+    known: readonly VerifyError[],
+  ): Promise<VerifyResult> {
+    return store.verifyAsync(leaf, {
+      ...options,
+      untrusted: [...options.untrusted, ...offeredIn(known)],
+      callback: this.#around(options.callback),
+      certVerifyCallback: isUnvouched(known)
+        ? this.#issuers
+        : composeCertVerify(this.#issuers, this.#revocation),
+    });
   }
 
   /** Lets a certificate that names no CRL pass without one, unless an option demands it. */
-  around(callback: VerifyCallback): VerifyCallback {
+  #around(callback: VerifyCallback): VerifyCallback {
     const trial: VerifyCallback = (preverifyOk, ctx) =>
       preverifyOk || (this.#isExcused(ctx) && ctx.waive());
     const judge: VerifyCallback = (preverifyOk, ctx) => {

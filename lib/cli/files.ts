@@ -1,7 +1,5 @@
 // Reading the files that the command line names. Any of them may be a pipe.
-import type { X509Certificate } from 'node:crypto';
 import { closeSync, openSync, readSync } from 'node:fs';
-import { readCertificates } from '../index.js';
 
 /** The library's limit for one input. A device such as /dev/zero has no end. */
 const MAX_BYTES = 256 * 1024 * 1024;
@@ -39,12 +37,6 @@ export function readFile(location: string): Buffer {
   }
 }
 
-export async function readStream(stream: AsyncIterable<Uint8Array>): Promise<Buffer> {
-  const chunks = new Chunks();
-  for await (const chunk of stream) chunks.add(chunk);
-  return chunks.join();
-}
-
 /** Where `openssl verify` wants certificates, it passes over the CRLs and keys in a PEM file. */
 export function certificatesOnly(bytes: Buffer): Buffer {
   const text = bytes.toString('latin1');
@@ -53,13 +45,29 @@ export function certificatesOnly(bytes: Buffer): Buffer {
   return Buffer.from(text.replace(OTHER_BLOCK, ''), 'latin1');
 }
 
-/** As in `openssl verify`, only the first certificate of a file counts. */
-export function readLeaf(bytes: Buffer): { leaf: X509Certificate; unused: number } {
-  const certificates = certificatesOnly(bytes);
-  const text = certificates.toString('latin1');
-  const [first, ...others] = text.includes('\0') ? [] : text.matchAll(CERTIFICATE_END);
-  const head = first ? certificates.subarray(0, first.index + first[0].length) : certificates;
-  const [leaf, ...rest] = readCertificates(head);
-  if (leaf === undefined) throw new Error('it has no certificate');
-  return { leaf, unused: others.length + rest.length };
+/** A PEM text in pieces that each end with a certificate. Anything else has none. */
+export function splitPem(bytes: Buffer): Buffer[] {
+  const text = bytes.toString('latin1');
+  if (text.includes('\0')) return [];
+  const ends = [...text.matchAll(CERTIFICATE_END)].map(({ index, 0: line }) => index + line.length);
+  return ends.map((end, at) => bytes.subarray(ends[at - 1] ?? 0, end));
+}
+
+/** Reads files, and `-` as standard input. */
+export class Inputs {
+  #stdin: (() => AsyncIterable<Uint8Array>) | null;
+
+  constructor(stdin: () => AsyncIterable<Uint8Array>) {
+    this.#stdin = stdin;
+  }
+
+  async read(name: string): Promise<Buffer> {
+    if (name !== '-') return readFile(name);
+    const stdin = this.#stdin;
+    if (stdin === null) throw new Error('standard input can be read only once');
+    this.#stdin = null;
+    const chunks = new Chunks();
+    for await (const chunk of stdin()) chunks.add(chunk);
+    return chunks.join();
+  }
 }

@@ -1,5 +1,5 @@
 // OpenSSL stops at the first error. To find them all, verify again and let the known ones pass.
-import type { PolicyTree, VerifyCallback, VerifyError, VerifyResult } from '../index.js';
+import type { PolicyTree, VerifyCallback, VerifyError, VerifyResult } from '../verify/index.js';
 
 export type Verify = (
   callback: VerifyCallback,

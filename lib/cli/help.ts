@@ -1,16 +1,15 @@
 /** It fits a screen of 80 columns and 24 lines, with the prompt. */
 export const HELP = `\
-Usage: openssl-verify [options] FILE...          verify certificates (or stdin)
-       openssl-verify [options] HOST:PORT | URL  verify a live server
-       openssl-verify rehash DIR...              make the links for -CApath
-
-  --fetch          download missing issuers, CRLs and OCSP responses
-  --allow-private  let --fetch reach private addresses, as of an in-house CA
-  --search-paths   look for another path if OpenSSL's first choice fails
-  --node-roots     trust what Node.js trusts (for a server, the default)
-  --json           print one JSON object for each file or server
-For a server:
+Usage: openssl-verify [options] HOST:PORT | URL | FILE...   verify (or stdin)
+       openssl-verify check [--key FILE] FILE   a chain or PFX, before deploying
+       openssl-verify rehash DIR...             make the links for -CApath
+  --fetch [--allow-private]  download missing issuers, CRLs and OCSP responses
+  --search-paths             look for another path if OpenSSL's first fails
+  --strict                   hold the chain to RFC 5280 and the CA/B Forum
+  --node-roots               trust what Node.js does (servers, check: default)
+  --expires-within 14d  --save-chain FILE  --json  --quiet  --version
   --servername NAME  --timeout SECONDS  --cert FILE  --key FILE  --pass env:VAR
+  --starttls postgres|mysql|smtp|imap|pop3|ftp|ldap|xmpp
 As in openssl verify:
   -CAfile FILE  -CApath DIR  -CAstore URI  -no-CAfile  -no-CApath  -no-CAstore
   -trusted FILE  -untrusted FILE  -partial_chain  -verify_depth N  -auth_level N
@@ -22,5 +21,5 @@ As in openssl verify:
   -allow_proxy_certs  -trusted_first  -no_alt_chains  -suiteB_128  -suiteB_192
   -suiteB_128_only  -nameopt RFC2253|oneline|compat  -show_chain  -verbose
 
-Exit status: 0 if all verify, 2 if one does not, 1 if an option is unusable.
+Exit status: 0 all verify, 1 unusable option, 2 one fails, 3 one expires soon.
 `;

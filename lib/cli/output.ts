@@ -1,7 +1,7 @@
 // What the command prints.
-import { draw, paint, verdictOf, WIDTH } from '../report/draw.js';
-import type { ChainReport } from '../report/report.js';
-import { inert, wrap } from '../report/text.js';
+import { draw, type DrawOptions, paint, verdictOf, WIDTH } from '../report/draw.js';
+import { inert, inOwnLetters, wrap } from '../report/text.js';
+import type { Failure, Outcome } from './outcome.js';
 
 interface Output {
   write(text: string): unknown;
@@ -14,21 +14,6 @@ export interface Terminal {
   readonly stdout: Output;
   readonly stderr: Output;
   readonly env: NodeJS.ProcessEnv;
-}
-
-/** A failure that is not about the chain: a file cannot be read, or a connection fails. */
-export interface Failure {
-  readonly code: string | null;
-  readonly message: string;
-}
-
-/** What became of one file or server. `--json` prints it as it is, so all its text is inert. */
-export interface Outcome extends ChainReport {
-  readonly target: string;
-  readonly ok: boolean;
-  readonly trust: readonly string[];
-  readonly notes: readonly string[];
-  readonly failure: Failure | null;
 }
 
 export function toFailure(error: unknown, context = ''): Failure {
@@ -59,17 +44,56 @@ function paragraph(label: string, text: string): string[] {
   );
 }
 
-export function toText(outcome: Outcome, color: boolean, verbose: boolean): string {
-  const { target, ok, chain, trust, notes, failure } = outcome;
-  const lines = [`${target}: ${verdictOf(ok, outcome, color)}`];
-  if (chain.length > 0) {
-    lines.push(...paragraph('Trusting', trust.join(', ') || 'nothing'));
-    lines.push('', ...draw(outcome, { color, verbose }));
-    if (notes.length > 0 || failure) lines.push('');
-  }
-  lines.push(...notes.flatMap((note) => paragraph('Note:', note)));
-  if (failure) {
-    lines.push(...paragraph('Error:', failure.message).map((line) => paint(line, 'red', color)));
-  }
-  return `${lines.join('\n')}\n`;
+function headline(outcome: Outcome, color: boolean): string {
+  const { target, ok, expiresSoon, warnings } = outcome;
+  const count = warnings.length === 1 ? 'a warning' : `${warnings.length} warnings`;
+  const caveat = expiresSoon ? ', but expires soon' : warnings.length > 0 && `, with ${count}`;
+  const verdict =
+    ok && caveat ? paint(`OK${caveat}`, 'yellow', color) : verdictOf(ok, outcome, color);
+  return `${target}: ${verdict}`;
+}
+
+export function toText(outcome: Outcome, options: DrawOptions): string {
+  const { chain, client, trust, problems, warnings, notes, failure } = outcome;
+  const say = (label: string, text: string, style?: 'red' | 'yellow' | 'cyan'): string[] =>
+    paragraph(label, options.escapesLetters ? text : inOwnLetters(text)).map((line) =>
+      paint(line, style, options.color),
+    );
+  const fault = ({ message, remedy }: Failure): string[] => [
+    ...say('Error:', message, 'red'),
+    ...(remedy ? say('Fix:  ', remedy, 'cyan') : []),
+  ];
+  const top = [
+    headline(outcome, options.color),
+    ...problems.flatMap(fault),
+    ...warnings.flatMap((warning) => say('Warning:', warning, 'yellow')),
+  ];
+  const bottom = [
+    ...notes.flatMap((note) => say('Note:', note)),
+    ...(failure ? fault(failure) : []),
+  ];
+  const sections =
+    chain.length === 0
+      ? [[...top, ...bottom]]
+      : [
+          [...top, ...say('Trusting', trust.join(', ') || 'nothing')],
+          draw(outcome, options),
+          client ? ['The client certificate:', '', ...draw(client, options)] : [],
+          bottom,
+        ];
+  return sections
+    .filter((lines) => lines.length > 0)
+    .map((lines) => `${lines.join('\n')}\n`)
+    .join('\n');
+}
+
+/** One line on what is amiss, for the mail that cron sends. */
+export function toSummary(outcome: Outcome): string {
+  const { target, ok, errors, problems, failure, warnings } = outcome;
+  if (ok) return `${target}: ${inOwnLetters(warnings[0] ?? '')}\n`;
+  const reasons = [
+    ...errors.map(({ message, code }) => `${message} (${code})`),
+    ...[...problems, ...(failure ? [failure] : [])].map(({ message }) => inOwnLetters(message)),
+  ];
+  return `${target}: FAILED: ${reasons[0] ?? ''}\n`;
 }

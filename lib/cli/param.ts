@@ -1,6 +1,7 @@
 // The options of `openssl verify` that set verification parameters.
 import { isIP } from 'node:net';
-import { constants, VerifyParam } from '../index.js';
+import { constants } from '../base/constants.js';
+import { VerifyParam } from '../verify/index.js';
 import { choose, withOption } from './option-error.js';
 
 export const FLAG_OPTIONS = new Map([
@@ -106,4 +107,15 @@ export function toParam(
     withOption(`-${name}`, value, () => PARAM_OPTIONS.get(name)?.(param, value));
   }
   return param;
+}
+
+/** What a client's handshake checks a server for. */
+export function serverParam(
+  { authLevel, hostflags }: Pick<VerifyParam, 'authLevel' | 'hostflags'>,
+  name: string | undefined,
+): VerifyParam {
+  const param = new VerifyParam().setPurpose(PURPOSES.sslserver);
+  param.setAuthLevel(authLevel).setHostflags(hostflags);
+  if (name === undefined) return param;
+  return isIP(name) === 0 ? param.setHost(name) : param.setIp(name);
 }

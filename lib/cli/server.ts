@@ -3,178 +3,236 @@ import type { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import net from 'node:net';
 import type { TLSSocket } from 'node:tls';
-import { domainToASCII } from 'node:url';
-import { connect, constants, SslContext, type StoreContext, VerifyParam } from '../index.js';
-import type { Arguments } from './arguments.js';
-import { readFile } from './files.js';
-import { withOption } from './option-error.js';
-import { type Failure, toFailure } from './output.js';
+import { connect } from '../net/connect.js';
+import { SslContext } from '../net/context.js';
+import { includes, namesOf } from './bundle.js';
+import { type ClientCertificate, readClientCertificate, remarksOn } from './client-certificate.js';
+import { explain } from './connection-failure.js';
+import { Dialogue } from './dialogue.js';
+import type { Setting } from './examiner.js';
+import type { Inputs } from './files.js';
+import { withOptionAsync } from './option-error.js';
+import { type Failure, NO_VERDICT, passes, type Verdict, withRemarks } from './outcome.js';
+import { toFailure } from './output.js';
+import { serverParam } from './param.js';
+import { startTls } from './starttls.js';
 import type { Server } from './targets.js';
+import { proxyOf, tunnel } from './tunnel.js';
+import { MAX_TIMEOUT, servernameOf, timeoutOf } from './values.js';
+import { tap, type Wire } from './wire.js';
 
-/** What a server presented, and what a handshake would check it for. */
-export interface Presented {
-  readonly leaf: X509Certificate;
-  readonly sent: readonly X509Certificate[];
-  readonly param: VerifyParam;
-  readonly address: string;
-}
+/** How long a silent server gets to turn the client away, which it may do only after the handshake. */
+const PATIENCE = 500;
+const PATIENCE_AFTER_REQUEST = 1000;
 
-const DEFAULT_TIMEOUT = '10';
-const MAX_TIMEOUT = 2 ** 31 - 1;
-/** How long a TLS 1.3 server gets to refuse the client, which it can do only after the handshake. */
-const ALERT_WAIT = 1000;
+type Ending = 'open' | 'closed' | 'dropped';
 
-const HINTS: [code: RegExp, hint: string][] = [
-  [/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/, 'this port does not seem to start with TLS'],
-  [/ALERT_CERTIFICATE_REQUIRED/, 'give a client certificate with --cert and --key'],
-  [/ALERT_(?:UNKNOWN_CA|\w*CERTIFICATE)/, 'the server refused the client certificate'],
-  [/ALERT_HANDSHAKE_FAILURE/, 'the server may want --cert, or another --servername'],
-  [/UNRECOGNIZED_NAME/, 'try another --servername'],
-];
-
-/** In milliseconds. */
-export function timeoutOf(args: Arguments): number {
-  return withOption('--timeout', args.last('timeout') ?? DEFAULT_TIMEOUT, (text) => {
-    const [, count, unit] = /^(\d*\.?\d+)(m?s)?$/.exec(text) ?? [];
-    const timeout = Math.ceil(Number(count) * (unit === 'ms' ? 1 : 1000));
-    if (timeout > 0 && timeout <= MAX_TIMEOUT) return timeout;
-    throw new Error('it must be a positive number of seconds');
+/** What the server does after the handshake. It throws if that is an alert. */
+function watch(socket: TLSSocket, wire: Wire, patience: number): Promise<Ending> {
+  let timer: NodeJS.Timeout;
+  return new Promise<Ending>((resolve, reject) => {
+    const settle = (ending: Ending) => (): void => {
+      resolve(ending);
+    };
+    timer = setTimeout(settle('open'), patience);
+    socket.on('data', settle('open')).on('end', settle('closed')).on('error', reject);
+    if (socket.errored) reject(socket.errored);
+    if (socket.readableEnded) resolve('closed');
+    void wire.hungUp.then(settle('dropped'));
+  }).finally(() => {
+    clearTimeout(timer);
   });
 }
 
-/** Its errors do not show `source`, which may be the passphrase itself. */
-function readPassphrase(source: string, env: NodeJS.ProcessEnv): string {
-  const [, kind, value = ''] = /^(pass|env|file):(.*)$/s.exec(source) ?? [];
-  if (kind === undefined) throw new Error('--pass takes env:VARIABLE, file:PATH or pass:TEXT');
-  if (kind === 'pass') return value;
-  const passphrase =
-    kind === 'env'
-      ? env[value]
-      : withOption('--pass', value, readFile).toString().split(/\r?\n/)[0];
-  if (passphrase === undefined) throw new Error(`--pass: ${value} is not set`);
-  return passphrase;
+/** A server that lacks its intermediate has often been given the wrong one. */
+function unusedNote(sent: readonly X509Certificate[], verdict: Verdict): string[] {
+  const unused = passes(verdict) ? [] : sent.filter((cert) => !includes(verdict.certs, cert));
+  if (unused.length === 0) return [];
+  const verb = unused.length === 1 ? 'is' : 'are';
+  return [`The server also sent ${namesOf(unused)}, which ${verb} not part of this chain.`];
 }
 
-function contextOf(args: Arguments, env: NodeJS.ProcessEnv): SslContext {
-  const [certFile, keyFile, pass] = ['cert', 'key', 'pass'].map((name) => args.last(name));
-  if (certFile === undefined) {
-    if (args.has('key', 'pass')) throw new Error('--key and --pass need --cert');
-    return new SslContext();
-  }
-  const cert = withOption('--cert', certFile, readFile);
-  const key = keyFile === undefined ? cert : withOption('--key', keyFile, readFile);
-  const passphrase = pass === undefined ? undefined : readPassphrase(pass, env);
-  const files =
-    keyFile === undefined ? `${certFile} without --key` : `${certFile} --key ${keyFile}`;
-  return withOption('--cert', files, () => new SslContext({ cert, key, passphrase }));
-}
+/** One connection. */
+class Visit {
+  readonly #setting: Setting;
+  readonly #server: Server;
+  readonly #certificate: ClientCertificate | undefined;
+  readonly #name: string;
+  readonly #proxy: URL | null;
+  readonly #socket = new net.Socket().on('error', () => undefined);
+  #timer: NodeJS.Timeout | undefined;
+  #heard: { readonly opening: string } | undefined;
+  #examination: Promise<Verdict> | undefined;
+  /** The CAs that the server named. Unset, it has not asked for a certificate. */
+  #named: readonly string[] | undefined;
 
-function checkServername(name: string): string {
-  if (net.isIP(name) !== 0) throw new Error('use -verify_ip for an address');
-  const ascii = domainToASCII(name);
-  if (!/^[\w-]+(?:\.[\w-]+)*\.?$/.test(ascii)) throw new Error('it must be a host name');
-  return ascii;
-}
-
-/** Closes the connection, and throws if the server answers with an alert. */
-async function close(socket: TLSSocket, wait: number): Promise<void> {
-  try {
-    await once(socket.end().resume(), 'close', { signal: AbortSignal.timeout(wait) });
-  } catch (error) {
-    if (toFailure(error).code?.includes('_ALERT_')) throw error;
-  } finally {
-    socket.destroy();
-  }
-}
-
-function explain(error: unknown, wasChainAccepted: boolean): Failure {
-  const stage = wasChainAccepted ? 'The chain verifies, but the handshake' : 'The connection';
-  const { code, message } = toFailure(error, `${stage} failed: `);
-  const [, hint] = HINTS.find(([pattern]) => pattern.test(code ?? '')) ?? [];
-  return { code, message: hint === undefined ? message : `${message}; ${hint}` };
-}
-
-export class Client {
-  readonly #context: SslContext;
-  readonly #servername: string | undefined;
-  readonly #timeout: number;
-  readonly #checksName: boolean;
-
-  constructor(args: Arguments, env: NodeJS.ProcessEnv) {
-    const servername = args.last('servername');
-    this.#servername = servername && withOption('--servername', servername, checkServername);
-    this.#timeout = timeoutOf(args);
-    this.#context = contextOf(args, env);
-    this.#checksName = !args.has('verify_hostname', 'verify_ip');
+  constructor(
+    setting: Setting,
+    server: Server,
+    proxy: URL | null,
+    certificate: ClientCertificate | undefined,
+  ) {
+    this.#proxy = proxy;
+    this.#setting = setting;
+    this.#server = server;
+    this.#certificate = certificate;
+    this.#name = servernameOf(setting.args) ?? server.host.replace(/\.$/, '');
   }
 
-  /**
-   * The handshake goes on only if `examine` accepts the chain, so a server that is refused never
-   * sees the client certificate. The time that `examine` takes does not count.
-   */
-  async visit<Verdict extends { readonly ok: boolean }>(
-    { host, port }: Server,
-    examine: (presented: Presented) => Promise<Verdict>,
-  ): Promise<{ verdict: Verdict | undefined; failure: Failure | null }> {
-    const name = (this.#servername ?? host).replace(/\.$/, '');
-    const transport = net.connect({ host, port }).on('error', () => undefined);
-    const deadline = new AbortController();
-    const startTimer = (): NodeJS.Timeout =>
-      setTimeout(() => {
-        const message = `no answer within ${this.#timeout / 1000} s`;
-        deadline.abort(Object.assign(new Error(message), { code: 'ETIMEDOUT' }));
-      }, this.#timeout);
-    let timer = startTimer();
-    let examination: Promise<Verdict> | undefined;
-    let accepted: X509Certificate | undefined;
+  async run(): Promise<Verdict> {
+    const [result] = await Promise.allSettled([this.#connect()]);
+    clearTimeout(this.#timer);
+    this.#socket.destroy();
+    const examined = await this.#examination;
+    const verdict = { ...(examined ?? NO_VERDICT), client: this.#certificate?.report };
+    const wasChainAccepted = examined !== undefined && passes(examined);
+    const remarks = remarksOn(this.#certificate, this.#named);
+    if (result.status === 'fulfilled')
+      return this.#afterHandshake(withRemarks(verdict, remarks), result.value);
 
-    this.#context.setCertVerifyCallback((ctx) => {
-      if (examination !== undefined) return accepted?.raw.equals(ctx.cert.raw) === true;
-      const { cert: leaf, untrusted: sent } = ctx;
-      const param = this.#paramOf(ctx, name);
-      clearTimeout(timer);
-      examination = examine({ leaf, sent, param, address: transport.remoteAddress ?? '' });
-      ctx.ssl?.retryVerify(
-        examination.then(({ ok }) => {
-          if (ok) accepted = leaf;
-          timer = startTimer();
-        }),
-      );
-      return false;
+    // Before TLS 1.3, a Node.js server drops a client before the handshake's last message is out.
+    if (wasChainAccepted && toFailure(result.reason).code === 'ECONNRESET') {
+      return this.#afterHandshake(withRemarks(verdict, remarks), 'dropped');
+    }
+    const attempt = { server: this.#server, wasChainAccepted, opening: this.#heard?.opening ?? '' };
+    const isOurRefusal = examined !== undefined && !wasChainAccepted;
+    // A server that has not come so far may yet have asked for a certificate.
+    return {
+      ...withRemarks(verdict, { ...remarks, warnings: [] }),
+      failure: isOurRefusal ? undefined : explain(result.reason, attempt),
+    };
+  }
+
+  #startTimer(): void {
+    const timeout = timeoutOf(this.#setting.args);
+    const error = Object.assign(new Error(`no answer within ${timeout / 1000} s`), {
+      code: 'ETIMEDOUT',
     });
+    if (!this.#socket.destroyed)
+      this.#timer = setTimeout(() => this.#socket.destroy(error), timeout);
+  }
 
+  async #open(): Promise<{ socket: net.Socket; address: string | undefined }> {
+    const { host, port } = this.#server;
+    if (this.#proxy) {
+      // Only the proxy knows what address a name has, and its own is not the server's.
+      const address = net.isIP(host) === 0 ? undefined : host;
+      return { socket: await tunnel(this.#socket, this.#proxy, this.#server), address };
+    }
+    await once(this.#socket.connect({ host, port }), 'connect');
+    return { socket: this.#socket, address: this.#socket.remoteAddress };
+  }
+
+  async #connect(): Promise<Ending> {
+    const { host, starttls } = this.#server;
+    this.#startTimer();
+    const start = performance.now();
+    const { socket, address } = await this.#open();
+    const roundTrip = performance.now() - start;
+    if (starttls) {
+      const dialogue = (this.#heard = new Dialogue(socket, starttls));
+      await startTls(starttls, dialogue, this.#name);
+      dialogue.leave();
+    }
+
+    const wire = (this.#heard = tap(socket));
+    const hangUp = new AbortController();
+    const secured = connect({
+      context: this.#context(address),
+      socket: wire.stream,
+      host,
+      servername: net.isIP(this.#name) === 0 ? this.#name : undefined,
+      checkHost: false,
+      handshakeTimeout: MAX_TIMEOUT,
+      signal: hangUp.signal,
+    });
+    const tls = await Promise.race([secured, wire.hungUp]);
+    if (!tls) {
+      hangUp.abort();
+      throw (
+        this.#socket.errored ??
+        Object.assign(new Error('the server hung up'), { code: 'ECONNRESET' })
+      );
+    }
+    clearTimeout(this.#timer);
     try {
-      const { signal } = deadline;
-      await once(transport, 'connect', { signal });
-      const socket = await connect({
-        context: this.#context,
-        socket: transport,
-        host,
-        servername: net.isIP(name) === 0 ? name : undefined,
-        checkHost: false,
-        handshakeTimeout: MAX_TIMEOUT,
-        signal,
-      });
-      clearTimeout(timer);
-      await close(socket, Math.min(ALERT_WAIT, this.#timeout));
-      return { verdict: await examination, failure: null };
-    } catch (error) {
-      const verdict = await examination;
-      const cause: unknown = deadline.signal.aborted ? deadline.signal.reason : error;
-      return {
-        verdict,
-        failure: verdict?.ok === false ? null : explain(cause, verdict !== undefined),
-      };
+      const patience = (this.#named ? PATIENCE_AFTER_REQUEST : PATIENCE) + 2 * roundTrip;
+      const ending = await watch(tls, wire, Math.min(patience, timeoutOf(this.#setting.args)));
+      if (ending === 'open')
+        await Promise.race([new Promise<void>((done) => tls.end(done)), wire.hungUp]);
+      return ending;
     } finally {
-      clearTimeout(timer);
-      transport.destroy();
+      tls.destroy();
     }
   }
 
-  #paramOf({ param: { authLevel, hostflags } }: StoreContext, name: string): VerifyParam {
-    const param = new VerifyParam().setPurpose(constants.X509_PURPOSE_SSL_SERVER);
-    param.setAuthLevel(authLevel).setHostflags(hostflags);
-    if (!this.#checksName) return param;
-    return net.isIP(name) === 0 ? param.setHost(name) : param.setIp(name);
+  /**
+   * The handshake goes on only if the chain passes, so a server that is refused never sees the
+   * client certificate. The time that the examination takes does not count.
+   */
+  #context(address: string | undefined): SslContext {
+    const { args, examiner, trust } = this.#setting;
+    const name = args.has('verify_hostname', 'verify_ip') ? undefined : this.#name;
+    let accepted: X509Certificate | undefined;
+    return new SslContext()
+      .setClientCertCallback((ssl) => {
+        this.#named = ssl.clientCaList;
+        return this.#certificate?.identity ?? null;
+      })
+      .setCertVerifyCallback((ctx) => {
+        if (this.#examination) return accepted?.raw.equals(ctx.cert.raw) === true;
+        const { cert: leaf, untrusted: offered } = ctx;
+        const param = serverParam(ctx.param, name);
+        clearTimeout(this.#timer);
+        this.#examination = examiner
+          .examine({ audience: 'server', leaf, offered, trust, param, address })
+          .then((verdict) => {
+            if (passes(verdict)) accepted = leaf;
+            this.#startTimer();
+            return withRemarks(verdict, { notes: unusedNote(offered, verdict) });
+          });
+        ctx.ssl?.retryVerify(this.#examination);
+        return false;
+      });
   }
+
+  #afterHandshake(verdict: Verdict, ending: Ending): Verdict {
+    if (ending === 'open') return verdict;
+    if (ending === 'closed' && !this.#named) {
+      const warning =
+        'The server closed the connection right after the handshake, with nothing said.';
+      return withRemarks(verdict, { warnings: [warning] });
+    }
+    const ifAsked = this.#certificate
+      ? "It seems to refuse the client certificate. Check that it trusts that CA, and see the server's log."
+      : 'Give a client certificate with --cert and --key.';
+    const failure: Failure = {
+      code: 'ERR_CONNECTION_DROPPED',
+      message: `The chain verifies, but the server ${ending} the connection ${ending === 'dropped' ? 'during or right after' : 'after'} the handshake.`,
+      remedy: this.#named
+        ? ifAsked
+        : "See the server's log. It may be a proxy with no backend, or refuse this address.",
+    };
+    return { ...verdict, failure };
+  }
+}
+
+/** Gives the check of a server. It throws if `--cert` is unusable. */
+export async function prepareClient(
+  setting: Setting,
+  inputs: Inputs,
+  env: NodeJS.ProcessEnv,
+): Promise<(server: Server) => Promise<Verdict>> {
+  const file = setting.args.last('cert');
+  const read = async (name: string): Promise<ClientCertificate> =>
+    readClientCertificate(await inputs.read(name), setting);
+  const certificate = file === undefined ? undefined : await withOptionAsync('--cert', file, read);
+  return async (server) => {
+    const proxy = proxyOf(server, env);
+    const verdict = await new Visit(setting, server, proxy, certificate).run();
+    const wasProxied = proxy !== null && verdict.certs.length > 0;
+    return withRemarks(verdict, {
+      notes: wasProxied ? [`Reached through the proxy ${proxy.host}.`] : [],
+    });
+  };
 }

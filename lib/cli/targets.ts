@@ -2,9 +2,36 @@
 import { existsSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
 
+/** The protocols that start in the clear, and their ports. */
+export const STARTTLS_PORTS = {
+  postgres: 5432,
+  mysql: 3306,
+  smtp: 25,
+  imap: 143,
+  pop3: 110,
+  ftp: 21,
+  ldap: 389,
+  xmpp: 5222,
+};
+
+export type Protocol = keyof typeof STARTTLS_PORTS;
+
+const ALIASES = new Map([
+  ['postgresql', 'postgres'],
+  ['mariadb', 'mysql'],
+  ['pop', 'pop3'],
+]);
+
+export function protocolOf(name: string): Protocol | undefined {
+  const usual = ALIASES.get(name) ?? name;
+  return Object.hasOwn(STARTTLS_PORTS, usual) ? (usual as Protocol) : undefined;
+}
+
 export interface Server {
   readonly host: string;
   readonly port: number;
+  /** The protocol in which to ask for TLS. Unset, the connection starts with it. */
+  readonly starttls?: Protocol | undefined;
 }
 
 export interface Target {
@@ -31,7 +58,8 @@ const DEFAULT_PORTS = new Map([
 ]);
 
 function parseUrl(scheme: string, rest: string): Target {
-  const defaultPort = DEFAULT_PORTS.get(scheme);
+  const starttls = protocolOf(scheme);
+  const defaultPort = starttls ? STARTTLS_PORTS[starttls] : DEFAULT_PORTS.get(scheme);
   if (defaultPort === undefined) {
     throw new Error(
       `${scheme}: URLs do not start with TLS; for a server that does, give HOST:PORT`,
@@ -44,14 +72,20 @@ function parseUrl(scheme: string, rest: string): Target {
   if (port === 0) throw new Error("a server's port cannot be 0");
   const address = hostname.slice(1, -1);
   const host = hostname.startsWith('[') && isIPv6(address) ? address : hostname;
-  return { name: `${hostname}:${port}`, server: { host, port } };
+  return { name: `${hostname}:${port}`, server: { host, port, starttls } };
 }
 
-export function parseTarget(operand: string): Target {
+/** Under `starttls`, a server needs no port. */
+export function parseTarget(operand: string, starttls?: Protocol): Target {
   if (operand === '-') return STDIN;
   if (operand.startsWith('file:') || existsSync(operand)) return { name: operand };
   const [, scheme, rest = ''] = /^([a-z][a-z\d+.-]+):\/\/(.*)$/is.exec(operand) ?? [];
-  if (scheme !== undefined) return parseUrl(scheme.toLowerCase(), rest);
-  const isHostAndPort = /^(?:\[[\da-f:.]+\]|[^\s/\\:@?#]+):\d+$/i.test(operand);
-  return isHostAndPort ? parseUrl('tls', operand) : { name: operand };
+  if (scheme !== undefined) {
+    const target = parseUrl(scheme.toLowerCase(), rest);
+    if (starttls === undefined || starttls === target.server?.starttls) return target;
+    throw new Error(`--starttls ${starttls} does not go with ${scheme}: URLs; give HOST:PORT`);
+  }
+  const [host, port] = /^(?:\[[\da-f:.]+\]|[^\s/\\:@?#]+)(:\d+)?$/i.exec(operand) ?? [];
+  const isServer = host !== undefined && (port ?? starttls) !== undefined;
+  return isServer ? parseUrl(starttls ?? 'tls', operand) : { name: operand };
 }

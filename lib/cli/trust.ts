@@ -2,9 +2,11 @@
 import type { X509Certificate } from 'node:crypto';
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import path from 'node:path';
-import { readCertificates, SslContext, X509Name, X509Store } from '../index.js';
+import type { SslContext } from '../net/context.js';
 import { readOr } from '../report/certificate.js';
 import { inert } from '../report/text.js';
+import { X509Store } from '../verify/index.js';
+import { readCertificates, X509Name } from '../x509/index.js';
 import type { Arguments } from './arguments.js';
 import { certificatesOnly, readFile } from './files.js';
 import { withOption } from './option-error.js';
@@ -40,7 +42,7 @@ class TrustLoader implements Trust {
   }
 
   /** In the order of `openssl verify`, which decides between two CAs of the same name. */
-  loadLocations(): void {
+  async loadLocations(): Promise<void> {
     const { store } = this;
     for (const file of this.#args.all('trusted')) {
       this.#load('trusted', file, () => store.addCerts(certificatesOnly(readFile(file))));
@@ -48,11 +50,13 @@ class TrustLoader implements Trust {
     this.#loadLast('CAfile', (file) =>
       statSync(file).isFile() ? store.loadFile(file) : store.addCerts(readFile(file)),
     );
-    const hasFile = this.#loadDefault('CAfile', (context) => context.setDefaultVerifyFile());
+    const hasFile = await this.#loadDefault('CAfile', (context) => context.setDefaultVerifyFile());
     this.#loadLast('CApath', (directory) => store.loadPath(directory));
-    const hasPath = this.#loadDefault('CApath', (context) => context.setDefaultVerifyDir());
+    const hasPath = await this.#loadDefault('CApath', (context) => context.setDefaultVerifyDir());
     this.#loadLast('CAstore', (uri) => store.loadStore(uri));
-    const hasStore = this.#loadDefault('CAstore', (context) => context.setDefaultVerifyStore());
+    const hasStore = await this.#loadDefault('CAstore', (context) =>
+      context.setDefaultVerifyStore(),
+    );
 
     const defaults = [hasFile && 'file', (hasPath || hasStore) && 'directory'].filter(Boolean);
     if (defaults.length > 0) this.sources.push(`OpenSSL's default ${defaults.join(' and ')}`);
@@ -63,7 +67,9 @@ class TrustLoader implements Trust {
 
   loadNodeRoots(): void {
     this.store.addNodeRoots();
-    const extra = process.env.NODE_EXTRA_CA_CERTS ? ', with NODE_EXTRA_CA_CERTS' : '';
+    const extra = process.env.NODE_EXTRA_CA_CERTS
+      ? ': what Node.js itself trusts, with NODE_EXTRA_CA_CERTS'
+      : '';
     this.sources.push(`what this Node.js process trusts${extra}`);
   }
 
@@ -78,8 +84,9 @@ class TrustLoader implements Trust {
     if (location !== undefined) this.#load(option, location, load);
   }
 
-  #loadDefault(option: string, load: (context: SslContext) => unknown): boolean {
+  async #loadDefault(option: string, load: (context: SslContext) => unknown): Promise<boolean> {
     if (!this.#usesDefaults || this.#args.has(option, `no-${option}`)) return false;
+    const { SslContext } = await import('../net/context.js');
     try {
       load(new SslContext({ store: this.store }));
       return true;
@@ -95,7 +102,7 @@ class TrustLoader implements Trust {
  * For files, each of OpenSSL's defaults stays until its own option replaces it, as in
  * `openssl verify`. For a server any location replaces them all, as in `openssl s_client`.
  */
-export function loadTrust(args: Arguments, isForServer: boolean): Trust {
+export async function loadTrust(args: Arguments, isForServer: boolean): Promise<Trust> {
   if (args.has('trusted') && args.has(...LOCATIONS)) {
     throw new Error('-trusted cannot be used with -CAfile, -CApath or -CAstore');
   }
@@ -104,7 +111,7 @@ export function loadTrust(args: Arguments, isForServer: boolean): Trust {
   const isComplete =
     usesNodeRoots || args.has('trusted') || (isForServer && args.has(...LOCATIONS));
   const loader = new TrustLoader(args, !isComplete);
-  loader.loadLocations();
+  await loader.loadLocations();
   if (usesNodeRoots) loader.loadNodeRoots();
   return loader;
 }

@@ -1,6 +1,6 @@
 // What is shown of one certificate. It may be malformed, which is when the picture is needed most.
 import type { X509Certificate } from 'node:crypto';
-import { type NameFormat, subjectAltNames, X509Name } from '../core.js';
+import { type NameFormat, subjectAltNames, X509Name } from '../x509/index.js';
 import { inert, inertName } from './text.js';
 
 /** `supplied` is any but the trust store, where no more is known. */

@@ -1,7 +1,8 @@
-// A report as a picture, in 80 columns of ASCII.
+// A report as a picture, in 60 columns.
+import { domainToUnicode } from 'node:url';
 import type { CertificateReport, Source } from './certificate.js';
-import { type ChainReport, type ErrorReport, MISSING_ISSUER } from './report.js';
-import { listed, toMinute, wrap } from './text.js';
+import type { ChainReport, ErrorReport } from './report.js';
+import { inert, inOwnLetters, listed, toMinute, widthOf, wrap } from './text.js';
 
 export interface DrawOptions {
   readonly color: boolean;
@@ -9,13 +10,15 @@ export interface DrawOptions {
   readonly verbose?: boolean;
   /** Marks the certificates that are not valid at this time, where no error says so. */
   readonly time?: Date;
+  /** Leaves letters beyond ASCII escaped, as OpenSSL prints them. */
+  readonly escapesLetters?: boolean;
 }
 
-export const WIDTH = 80;
+export const WIDTH = 60;
 const GUTTER = 3;
 const LABEL = 7;
 /** Leaves room for the longest source. */
-const NAME = 55;
+const NAME = 35;
 const FEW_NAMES = 6;
 
 const WRONG_NAME = ['HOSTNAME_MISMATCH', 'IP_ADDRESS_MISMATCH', 'EMAIL_MISMATCH'];
@@ -35,7 +38,11 @@ export const paint = (text: string, style: Style | undefined, color: boolean): s
   color && style ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
 
 /** Such as `OK` or `FAILED with 2 errors`. */
-export function verdictOf(ok: boolean, { errors }: ChainReport, color: boolean): string {
+export function verdictOf(
+  ok: boolean,
+  { errors }: Pick<ChainReport, 'errors'>,
+  color: boolean,
+): string {
   if (ok) return paint('OK', 'green', color);
   const count = errors.filter(({ waived }) => !waived).length;
   return paint(`FAILED${count > 1 ? ` with ${count} errors` : ''}`, 'red', color);
@@ -57,6 +64,12 @@ function validityOf(
   return range;
 }
 
+/** The ASCII form stays, since it is what is compared, and letters can look alike. */
+function withUnicodeForm(name: string): string {
+  const unicode = /^(?:[\w*-]+\.)*xn--[\w.-]+$/i.test(name) ? domainToUnicode(name) : '';
+  return unicode === '' || unicode === name ? name : `${name} (${inert(unicode)})`;
+}
+
 class Picture {
   readonly lines: string[] = [];
   readonly #options: DrawOptions;
@@ -67,10 +80,11 @@ class Picture {
     this.#options = options;
   }
 
-  heading(mark: string, name: string, source: string, style: Style, link: string): void {
+  heading(mark: string, subject: string, source: string, style: Style, link: string): void {
     this.#link = link;
+    const name = this.#spell(subject);
     const [first = ''] = wrap(name || '(empty name)', NAME);
-    const gap = ' '.repeat(WIDTH - GUTTER - first.length - source.length);
+    const gap = ' '.repeat(WIDTH - GUTTER - widthOf(first) - source.length);
     const start = `${mark.padEnd(GUTTER - 1)} ${this.#paint(first, 'bold')}`;
     this.lines.push(source ? start + gap + this.#paint(source, style) : start);
     // Indented past the labels, so that no part of a name can pass for one.
@@ -90,9 +104,9 @@ class Picture {
     for (const [index, { code, message, detail, remedy, waived }] of errors.entries()) {
       if (waived) this.row('waived', `${message} (${code})`, 'yellow');
       else this.row('error', `${message} (${code})`, 'red');
-      if (detail) this.row('', detail);
+      if (detail) this.row('', this.#spell(detail));
       const isSharedWithNext = errors[index + 1]?.remedy === remedy;
-      if (remedy !== null && !isSharedWithNext) this.row('fix', remedy, 'cyan');
+      if (remedy !== null && !isSharedWithNext) this.row('fix', this.#spell(remedy), 'cyan');
     }
   }
 
@@ -103,7 +117,7 @@ class Picture {
     this.heading(String(depth), subject, source ? SOURCES[source] : '', style, link);
     const areInRemedy = errors.some(({ code, remedy }) => remedy && WRONG_NAME.includes(code));
     if (names.length > 0 && (verbose === true || !areInRemedy)) {
-      this.row('names', listed(names, verbose ? Infinity : FEW_NAMES));
+      this.row('names', listed(names.map(withUnicodeForm), verbose ? Infinity : FEW_NAMES));
     }
     this.row('valid', validityOf(cert, errors, time));
     if (verbose) {
@@ -114,21 +128,27 @@ class Picture {
     if (link !== ' ') this.lines.push(link);
   }
 
+  #spell(text: string): string {
+    return this.#options.escapesLetters ? text : inOwnLetters(text);
+  }
+
   #paint(text: string, style: Style): string {
     return paint(text, style, this.#options.color);
   }
 }
 
-export function draw({ chain, errors }: ChainReport, options: DrawOptions): string[] {
+export function draw(
+  { chain, errors, missingIssuer }: ChainReport,
+  options: DrawOptions,
+): string[] {
   const picture = new Picture(options);
   const last = chain.at(-1);
-  const lacksIssuer = errors.some(({ code }) => MISSING_ISSUER.includes(code));
   for (const cert of chain) {
-    const end = lacksIssuer ? ':' : ' ';
+    const end = missingIssuer ? ':' : ' ';
     const own = errors.filter(({ depth }) => depth === cert.depth);
     picture.certificate(cert, own, cert === last ? end : '|');
   }
-  if (last && lacksIssuer) picture.heading('?', last.issuer, 'not found', 'red', ' ');
+  if (last && missingIssuer) picture.heading('?', last.issuer, missingIssuer, 'red', ' ');
   // A callback can name any depth, and a peer may have sent no certificate.
   const strays = errors.filter(({ depth }) => chain[depth] === undefined);
   for (const depth of new Set(strays.map((error) => error.depth))) {

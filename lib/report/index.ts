@@ -1,5 +1,6 @@
 import { checkArray, checkBoolean, checkOptions, invalidType } from '../base/arguments.js';
-import { constants, VerifyError, type VerifyResult, type VerifyStep } from '../core.js';
+import { constants } from '../base/constants.js';
+import { VerifyError, type VerifyResult, type VerifyStep } from '../verify/index.js';
 import { draw, verdictOf } from './draw.js';
 import { type Finding, toReport } from './report.js';
 
@@ -35,8 +36,8 @@ function findingsOf(failure: VerifyError | null, steps: readonly VerifyStep[]): 
 /**
  * Draws a chain from the peer to the trust anchor, as the `openssl-verify` command does: names,
  * validity, which certificates came from the trust store, and the error with its remedy. The lines
- * fit 80 columns, the last has no line break, and text from a certificate is escaped. The picture is
- * for people, and its layout may change.
+ * fit 60 columns, and the last has no line break. Names are in their own letters, with control and
+ * invisible characters escaped. The picture is for people, and its layout may change.
  *
  * @throws `ERR_INVALID_ARG_TYPE` for anything but a `VerifyResult` or a `VerifyError`.
  */

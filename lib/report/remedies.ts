@@ -1,11 +1,21 @@
 // One sentence for each common error, on what to do about it.
 import type { X509Certificate } from 'node:crypto';
-import { caIssuerUris, crlUris } from '../core.js';
+import { caIssuerUris, crlUris } from '../x509/index.js';
+import type { Algorithm } from './algorithms.js';
 import { type CertificateReport, readOr } from './certificate.js';
+import { STRICT_REMEDIES } from './strict-remedies.js';
 import { inert, listed, toMinute } from './text.js';
 
-/** Who reads the remedy: the command's user, with a server or a file, or a program's author. */
-export type Audience = 'server' | 'file' | 'application';
+/** Who reads the remedy: the command's user, with a server, a file or a chain to deploy, or a program's author. */
+export type Audience = 'server' | 'file' | 'deployment' | 'application';
+
+/** A certificate at hand that has the name of the issuer that is wanted, and that OpenSSL passed over. */
+export interface Namesake {
+  readonly cert: X509Certificate;
+  readonly isTrusted: boolean;
+  /** If it did sign, OpenSSL passed it over for its key identifier or serial number. */
+  readonly hasSigned: boolean;
+}
 
 export interface Situation {
   readonly audience: Audience;
@@ -15,6 +25,12 @@ export interface Situation {
   readonly checkTime: Date | null;
   readonly unhashedDirectory: string | null;
   readonly wasFetching: boolean;
+  readonly namesake: Namesake | undefined;
+  /** What the certificate or its issuer uses, and this Node.js lacks. */
+  readonly lacking: Algorithm | undefined;
+  /** Whether a path search is known to find a chain that passes. */
+  readonly hasOtherPath: boolean;
+  readonly cause: unknown;
 }
 
 const MAX_NAMES = 30;
@@ -29,6 +45,12 @@ const ADVICE = {
   file: {
     supply: 'use -untrusted to supply',
     trust: 'with -CAfile',
+    crl: 'with -CRLfile',
+    partialChain: 'pass -partial_chain',
+  },
+  deployment: {
+    supply: 'add to the file',
+    trust: 'with -CAfile or NODE_EXTRA_CA_CERTS',
     crl: 'with -CRLfile',
     partialChain: 'pass -partial_chain',
   },
@@ -72,20 +94,52 @@ function rehashFirst({ audience, unhashedDirectory }: Situation): string | undef
   return `${action}, since OpenSSL finds a file in a directory only by its hash link`;
 }
 
+function replaceNamesake({ audience, namesake }: Situation): string | undefined {
+  if (namesake === undefined) return undefined;
+  const { supply, trust } = ADVICE[audience];
+  const action = namesake.isTrusted
+    ? `trust the CA certificate that this one was issued under ${trust}`
+    : `${supply} the CA certificate that this one was issued under`;
+  const difference = namesake.hasSigned ? 'key identifier or serial number' : 'key';
+  const which = namesake.isTrusted ? 'trusted one' : 'one at hand';
+  return `${action}, since the ${which} has the right name but another ${difference}`;
+}
+
 function missingIssuer(situation: Situation): string {
   const { supply, trust } = ADVICE[situation.audience];
   const fetch = canFetch(situation, caIssuerUris) ? ' (--fetch gets it)' : '';
   return (
     rehashFirst(situation) ??
+    replaceNamesake(situation) ??
     (situation.shown.depth === 0
       ? `${supply} the missing intermediate certificate${fetch}, or if the issuer is a root CA, trust it ${trust}`
       : `trust the issuer ${trust} if it is your root CA, or ${supply} it if it is an intermediate${fetch}`)
   );
 }
 
-const untrustedRoot = (situation: Situation): string =>
-  rehashFirst(situation) ??
-  `if you know this certificate to be genuine, trust it ${ADVICE[situation.audience].trust}`;
+function untrustedRoot(situation: Situation): string {
+  const { audience, namesake } = situation;
+  const difference = namesake?.hasSigned ? 'is another certificate' : 'has another key';
+  const twin = namesake?.isTrusted ? `; the trusted one of this name ${difference}` : '';
+  return (
+    rehashFirst(situation) ??
+    `if you know this certificate to be genuine, trust it ${ADVICE[audience].trust}${twin}`
+  );
+}
+
+function lackingAlgorithm({ name, isPostQuantum }: Algorithm): string {
+  const action = isPostQuantum
+    ? 'use a Node.js with OpenSSL 3.5 or later'
+    : 'get a chain with RSA, ECDSA or EdDSA keys';
+  return `${action}, since the OpenSSL ${process.versions.openssl} in this Node.js lacks ${name}`;
+}
+
+const OTHER_PATH =
+  'use searchPaths() in your program and --search-paths here, since another path passes that OpenSSL does not try';
+
+/** What OpenSSL reports in the place of an algorithm that it lacks. */
+const FOR_LACK_OF_ALGORITHM =
+  /^UNSPECIFIED$|ISSUER_CERT|ISSUER_PUBLIC_KEY|(?:LEAF|CERT)_SIGNATURE|SIGNATURE_ALGORITHM|KEY_TOO_SMALL|MD_TOO_WEAK/;
 
 function expired(situation: Situation): string {
   const { depth, source } = situation.shown;
@@ -137,6 +191,7 @@ const REMEDIES: Partial<Record<string, (situation: Situation) => string>> = {
   UNABLE_TO_VERIFY_LEAF_SIGNATURE: missingIssuer,
   UNABLE_TO_GET_ISSUER_CERT: (situation) =>
     rehashFirst(situation) ??
+    replaceNamesake(situation) ??
     `trust the root CA above it too, or ${ADVICE[situation.audience].partialChain} to let the chain end here`,
   DEPTH_ZERO_SELF_SIGNED_CERT: untrustedRoot,
   SELF_SIGNED_CERT_IN_CHAIN: untrustedRoot,
@@ -154,7 +209,12 @@ const REMEDIES: Partial<Record<string, (situation: Situation) => string>> = {
   CRL_NOT_YET_VALID: notYetValid,
   CERT_REVOKED: always('stop using this certificate, and get a new one with a new key'),
   CERT_SIGNATURE_FAILURE: always(
-    "get a fresh copy, since it was altered or was signed by another CA with its issuer's name",
+    "use the CA certificate that it was issued under, since the one with its issuer's name has another key, or it was altered",
+  ),
+  OCSP_VERIFY_NEEDED: always("try again once the CA's OCSP responder can be reached"),
+  OCSP_CERT_UNKNOWN: always('ask the CA why its OCSP responder does not know this certificate'),
+  NO_EXPLICIT_POLICY: always(
+    'get a chain in which every certificate has a policy that is accepted',
   ),
   CERT_REJECTED: always('use another CA, since the trust store rejects this one for this purpose'),
   CERT_CHAIN_TOO_LONG: always('raise the depth limit, or use a shorter chain'),
@@ -170,8 +230,20 @@ const REMEDIES: Partial<Record<string, (situation: Situation) => string>> = {
     `reissue it with the unknown extension not marked critical${audience === 'application' ? ', or check that with acceptExtensions()' : ''}`,
 };
 
+function cureFor(code: string, situation: Situation): string | undefined {
+  const { lacking, hasOtherPath, cause } = situation;
+  if (hasOtherPath) return OTHER_PATH;
+  if (lacking && FOR_LACK_OF_ALGORITHM.test(code)) return lackingAlgorithm(lacking);
+  const { code: origin, rule } = (cause ?? {}) as { code?: unknown; rule?: unknown };
+  // The profile's own rules borrow OpenSSL's codes, whose usual cures would not mend them.
+  if (origin === 'ERR_STRICT_PROFILE' && rule !== 'x509-strict' && rule !== 'security-level') {
+    return 'ask its CA to issue it again within this rule, which OpenSSL alone does not enforce';
+  }
+  return REMEDIES[code]?.(situation) ?? STRICT_REMEDIES[code];
+}
+
 /** Null for an error that has no usual cure. */
 export function remedyFor(code: string, situation: Situation): string | null {
-  const remedy = REMEDIES[code]?.(situation);
+  const remedy = cureFor(code, situation);
   return remedy === undefined ? null : `${remedy.charAt(0).toUpperCase()}${remedy.slice(1)}.`;
 }

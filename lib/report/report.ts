@@ -1,13 +1,11 @@
 // A chain and its errors as plain data, in which all text is inert.
 import type { X509Certificate } from 'node:crypto';
-import {
-  type NameFormat,
-  unhandledExtensions,
-  type VerifyError,
-  verifyErrorString,
-} from '../core.js';
+import { verifyErrorString } from '../base/constants.js';
+import type { VerifyError } from '../verify/index.js';
+import { type NameFormat, unhandledExtensions, X509Name } from '../x509/index.js';
+import { type Algorithm, lackingKeyAlgorithm, lackingSignatureAlgorithm } from './algorithms.js';
 import { type CertificateReport, describeCertificate, readOr, type Source } from './certificate.js';
-import { type Audience, remedyFor } from './remedies.js';
+import { type Audience, type Namesake, remedyFor } from './remedies.js';
 import { inert, listed, toMinute } from './text.js';
 
 /** One error, with as many of a `VerifyError`'s facts as are known. */
@@ -27,6 +25,10 @@ export interface Evidence {
   readonly checkTime: Date | null;
   readonly nameFormat?: NameFormat;
   readonly wasFetching?: boolean;
+  /** The certificates that OpenSSL could choose issuers from. Unset, they are not known. */
+  readonly candidates?: () => Record<'offered' | 'trusted', readonly X509Certificate[]>;
+  /** Whether a path search is known to find a chain that passes. */
+  readonly hasOtherPath?: boolean;
 }
 
 export interface ErrorReport {
@@ -42,6 +44,8 @@ export interface ErrorReport {
 export interface ChainReport {
   readonly chain: readonly CertificateReport[];
   readonly errors: readonly ErrorReport[];
+  /** Why the chain stops short of the last certificate's issuer. Null if it does not. */
+  readonly missingIssuer: 'not found' | 'has another key' | 'not usable' | null;
 }
 
 export const MISSING_ISSUER = [
@@ -81,18 +85,61 @@ function detailOf(
   return SELF_EVIDENT.includes(code) ? null : detail;
 }
 
+/** The certificates that bear the name of the issuer that the chain lacks, the offered ones first. */
+function namesakesOf({ chain, findings, candidates }: Evidence): Namesake[] {
+  const last = chain.at(-1);
+  if (!last || !candidates || !findings.some(({ code }) => NO_ANCHOR.includes(code))) return [];
+  const { offered, trusted } = candidates();
+  const isNamesake = (cert: X509Certificate): boolean =>
+    !chain.some(({ raw }) => raw.equals(cert.raw)) &&
+    readOr(false, () => X509Name.subjectOf(cert).equals(X509Name.issuerOf(last)));
+  return [...offered, ...trusted].filter(isNamesake).map((cert) => ({
+    cert,
+    isTrusted: trusted.includes(cert),
+    hasSigned: readOr(false, () => last.verify(cert.publicKey)),
+  }));
+}
+
+function lackingFor(
+  cert: X509Certificate,
+  issuer: X509Certificate | undefined,
+): Algorithm | undefined {
+  return (
+    lackingKeyAlgorithm(cert) ??
+    lackingSignatureAlgorithm(cert) ??
+    (issuer && lackingKeyAlgorithm(issuer))
+  );
+}
+
+function whyNoIssuer(
+  { chain, findings }: Evidence,
+  namesake: Namesake | undefined,
+): ChainReport['missingIssuer'] {
+  const last = chain.at(-1);
+  if (!last || !findings.some(({ code }) => MISSING_ISSUER.includes(code))) return null;
+  if (lackingFor(last, namesake?.cert) || namesake?.hasSigned) return 'not usable';
+  return namesake ? 'has another key' : 'not found';
+}
+
 export function toReport(evidence: Evidence): ChainReport {
+  const namesakes = namesakesOf(evidence);
+  const namesake = namesakes.find(({ hasSigned }) => hasSigned) ?? namesakes[0];
+  const { hasOtherPath = false } = evidence;
   const { audience, checkTime, nameFormat, sourceOf, wasFetching = false } = evidence;
   const chain = evidence.chain.map((cert, depth) =>
     describeCertificate(cert, depth, sourceOf(cert, depth), nameFormat),
   );
   const errors = evidence.findings.map((finding): ErrorReport => {
-    const { depth, code, verifyError, waived, unhashedDirectory = null } = finding;
+    const { depth, code, verifyError, waived, cause, unhashedDirectory = null } = finding;
     const [cert, shown] = [evidence.chain[depth], chain[depth]];
     const detail = detailOf(finding, cert, checkTime);
     const remedy =
       cert && shown && !waived
-        ? remedyFor(code, { audience, cert, shown, checkTime, unhashedDirectory, wasFetching })
+        ? remedyFor(code, {
+            ...{ audience, cert, shown, checkTime, unhashedDirectory },
+            ...{ wasFetching, namesake, hasOtherPath, cause },
+            lacking: lackingFor(cert, evidence.chain[depth + 1] ?? namesake?.cert),
+          })
         : null;
     return {
       depth,
@@ -104,5 +151,5 @@ export function toReport(evidence: Evidence): ChainReport {
       ...(waived && { waived }),
     };
   });
-  return { chain, errors };
+  return { chain, errors, missingIssuer: whyNoIssuer(evidence, namesake) };
 }

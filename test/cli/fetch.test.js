@@ -1,7 +1,8 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { days, newRoot } from '../../pki/index.js';
 import { repository } from '../revocation/repository.js';
-import { file } from '../support/system.js';
+import { directory, file } from '../support/system.js';
 import { HOST, serveStock } from '../support/tls.js';
 import { command, report, spawned, UNPRINTABLE } from './support.js';
 
@@ -32,6 +33,18 @@ describe('--fetch', () => {
     expect(hits.toSorted()).toEqual(['ca.cer', 'ca.crl', 'root.crl']);
     expect(stderr.trim().split('\n').sort()).toEqual(
       hits.toSorted().map((name) => `Fetching ${url(name)}`),
+    );
+  });
+
+  test('warns first that Node.js will refuse the chain, and saves all of it', async () => {
+    const { issue, crl, trust, ca, root } = await authority();
+    const [leaf, saved] = [issue(crl), directory()('chain.pem')];
+    const args = [...trust, '--fetch', '--allow-private', '--save-chain', saved];
+    const { stdout } = await command(args, { input: leaf.pem });
+    expect(stdout).toMatch(/^stdin: OK, with a warning\nWarning: Node.js alone will refuse/);
+    expect(readFileSync(saved, 'utf8')).toBe(leaf.pem + ca.pem + root.pem);
+    expect((await report([...args, '-untrusted', saved], { input: leaf.pem })).warnings).toEqual(
+      [],
     );
   });
 
@@ -134,7 +147,11 @@ test.each([[[]], [['--fetch']]])('--search-paths finds another path, with %j', a
   ];
   const leaf = file(ca.issueServer().pem);
   expect((await report([...args, leaf])).found).toEqual(['UNABLE_TO_GET_ISSUER_CERT_LOCALLY at 1']);
-  expect((await report([...args, '--search-paths', leaf])).code).toBe(0);
+  expect(await report([...args, '--search-paths', leaf])).toMatchObject({
+    code: 0,
+    warnings: [expect.stringMatching(/^Node.js alone will refuse .* only with --search-paths/)],
+  });
+  expect((await report([...args, '--search-paths', file(ca.pem)])).warnings).toEqual([]);
 });
 
 test.each([

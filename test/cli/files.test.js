@@ -198,12 +198,12 @@ describe('text from a certificate', () => {
     [['-verify_hostname', 'a.test', '-crl_check']],
     [['-nameopt', 'oneline']],
     [['-nameopt', 'compat']],
-  ])('is inert and within 80 columns with %j', async (options) => {
+  ])('is inert and within 60 columns with %j', async (options) => {
     const args = [...options, '-trusted', file(root.pem)];
     const { stdout } = await command(args, { input: leaf.pem });
     expect(stdout).toMatch(/\\u\{1b\}\]0;x/);
     expect(stdout).not.toMatch(UNPRINTABLE);
-    expect(stdout).not.toMatch(/^forged|.{81}/m);
+    expect(stdout).not.toMatch(/^forged|.{61}/m);
 
     const json = (await command(['--json', ...args], { input: leaf.pem })).stdout;
     const strings = [];

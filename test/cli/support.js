@@ -1,8 +1,9 @@
 // The command, in this process or in its own.
 import path from 'node:path';
 import { Readable } from 'node:stream';
+import { expect } from 'vitest';
 import { main } from '../../dist/cli/main.js';
-import { projectRoot, run } from '../support/system.js';
+import { directory, openssl, projectRoot, run } from '../support/system.js';
 
 export const BIN = path.join(projectRoot, 'dist', 'cli', 'bin.js');
 
@@ -30,9 +31,22 @@ export async function report(args, options) {
     code,
     stderr,
     found: outcome.errors.map((error) => `${error.code} at ${error.depth}`),
+    faults: outcome.problems.map((problem) => problem.code),
     sources: outcome.chain.map(({ source }) => source),
   };
 }
 
 /** Anything but printable ASCII and line feeds. */
 export const UNPRINTABLE = /[^\n -~]/;
+
+/** With wrapped lines closed up. */
+export const unwrapped = (text) => text.replace(/\n[|: ] +/g, ' ');
+
+/** A PKCS#12 file of `certs`, with the key if there is one. */
+export function pfx({ certs, key, password = '', flags = [] }) {
+  const at = directory({ certs, key: key ?? '' });
+  const contents = ['-in', at('certs'), ...(key ? ['-inkey', at('key')] : ['-nokeys'])];
+  const output = ['-out', at('file.pfx'), '-passout', `pass:${password}`];
+  expect(openssl('pkcs12', '-export', ...flags, ...contents, ...output).code).toBe(0);
+  return at('file.pfx');
+}
