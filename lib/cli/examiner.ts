@@ -118,6 +118,9 @@ export class Examiner {
   async #policies(isSearching = this.#args.has('search-paths')): Promise<Policy[]> {
     const policies = [];
     if (isSearching) policies.push((await import('../policy/search-paths.js')).searchPaths());
+    if (this.#args.has('strict')) {
+      policies.push((await import('../policy/strict/index.js')).strictProfile());
+    }
     return policies;
   }
 

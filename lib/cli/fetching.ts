@@ -86,7 +86,10 @@ export class Fetching {
   verify(
     store: X509Store,
     leaf: X509Certificate,
-    options: VerifyOptions & { callback: VerifyCallback; untrusted: X509Certificate[] },
+    options: Omit<VerifyOptions, 'callback' | 'untrusted'> & {
+      callback: VerifyCallback;
+      untrusted: X509Certificate[];
+    },
     known: readonly VerifyError[],
   ): Promise<VerifyResult> {
     return store.verifyAsync(leaf, {

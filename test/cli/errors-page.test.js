@@ -29,7 +29,7 @@ const issued = (options) => ({ serves: ca.issueServer('localhost', options).iden
 const selfSigned = new Certificate('localhost', { ip: [HOST] });
 const expiredClient = ca.issue('old', { notAfter: days(-1) });
 const crls = (...lists) => ({
-  options: { crl: lists.map(({ pem }) => pem) },
+  options: { ca: root.pem, crl: lists.map(({ pem }) => pem) },
   files: { 'crl.pem': lists.map(({ pem }) => pem).join('') },
 });
 

@@ -117,3 +117,15 @@ describe('names', () => {
     expect(text.isWellFormed()).toBe(true);
   });
 });
+
+test.each([
+  ['serial-number', { serial: 0 }, /^Ask its CA to issue it again within this rule/],
+  ['x509-strict', { keyIds: false }, /authorityKeyIdentifier = keyid/],
+])('--strict names the rule %s, its clause and a cure', async (rule, options, remedy) => {
+  const args = argsFor(ca.issueServer('localhost', options), [ca]);
+  expect((await report(args)).code).toBe(0);
+  const { code, errors } = await report(['--strict', ...args]);
+  expect([code, errors[0].remedy]).toEqual([2, expect.stringMatching(remedy)]);
+  expect(errors[0].detail).toContain(`strict rule ${rule} (RFC 5280`);
+  expect((await report(['--strict', ...argsFor(server, [ca])])).code).toBe(0);
+});
