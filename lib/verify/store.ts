@@ -37,7 +37,8 @@ export const storeInternals = new Internals<X509Store, Trust>('X509Store');
 export interface X509StoreOptions {
   /**
    * Whether a signature that this process has found good is taken as good when the same bytes come
-   * again under the same key. All else is checked every time. Unset, true.
+   * again under the same key. All else is checked every time. A CRL or OCSP response that is checked
+   * apart from a store uses the memory if some store that remembers has verified its CA. Unset, true.
    */
   rememberSignatures?: boolean | null;
 }

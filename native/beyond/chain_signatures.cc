@@ -6,6 +6,7 @@
 #include "beyond/chain_signatures.h"
 
 #include "beyond/call_filter.h"
+#include "x509/blocked_keys.h"
 #include "x509/hook_steps.h"
 #include "x509/hooks.h"
 
@@ -32,7 +33,8 @@ bool IsIssuedBy(X509* cert, X509* issuer, Kind kind) {
   const Signature signature(kind, Sha256Of(cert, i2d_X509), issuer);
   if (signature.IsRemembered()) return true;
   EVP_PKEY* key = X509_get0_pubkey(issuer);
-  if (key == nullptr || X509_verify(cert, key) <= 0) return false;
+  // Anybody can sign with a blocked key.
+  if (key == nullptr || IsBlocked(issuer) || X509_verify(cert, key) <= 0) return false;
   signature.Remember();
   return true;
 }
@@ -116,28 +118,11 @@ void RememberSignaturesOf(X509_STORE* store) {
 
 void RememberRespondersOf(X509_STORE* store) {
   Builtin();
-  X509_STORE_set_verify(store, CheckChain<Kind::kResponder>);
+  X509_STORE_set_verify(store, CheckChain<Kind::kEvidence>);
 }
 
 bool RemembersSignatures(X509_STORE_CTX* ctx) noexcept {
   return X509_STORE_CTX_get_verify(ctx) == OnVerifyChainRemembering;
-}
-
-bool MayRememberHere() noexcept {
-  const Frame* frame = Frame::Innermost();
-  return frame == nullptr || RemembersSignatures(frame->ctx());
-}
-
-bool IsVouchedFor(X509_STORE_CTX* ctx, const X509* cert) noexcept {
-  if (!EndsInStore(ctx)) return false;
-  const STACK_OF(X509)* chain = X509_STORE_CTX_get0_chain(ctx);
-  for (int depth = sk_X509_num(chain) - 1; sk_X509_value(chain, depth) != cert; depth--) {
-    if (depth == 0 || !IsIssuedBy(sk_X509_value(chain, depth - 1), sk_X509_value(chain, depth),
-                                  Kind::kCertificate)) {
-      return false;
-    }
-  }
-  return true;
 }
 
 }  // namespace openssl_verify

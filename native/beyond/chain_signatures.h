@@ -11,11 +11,5 @@ void RememberSignaturesOf(X509_STORE* store);
 void RememberRespondersOf(X509_STORE* store);
 
 bool RemembersSignatures(X509_STORE_CTX* ctx) noexcept;
-// For evidence that is checked without a store: false inside a callback of a verification whose
-// store does not remember.
-bool MayRememberHere() noexcept;
-
-// Whether `cert` is in the chain of `ctx`, and good signatures lead to it from a trusted one.
-bool IsVouchedFor(X509_STORE_CTX* ctx, const X509* cert) noexcept;
 
 }  // namespace openssl_verify

@@ -1,5 +1,4 @@
 // Parsing a CRL, which prepares it, and the questions that a prepared CRL answers quickly.
-#include "beyond/chain_signatures.h"
 #include "beyond/prepared_crl.h"
 #include "exports.h"
 #include "napi/pool_task.h"
@@ -42,28 +41,17 @@ Napi::Value CrlDigest(Napi::Env env, X509_CRL* crl) {
 
 int CrlSize(Napi::Env /*env*/, X509_CRL* crl) { return EncodingOf(crl).size; }
 
-bool IsSignedBy(X509_CRL* crl, const X509* issuer, bool may_remember) {
-  const PreparedCrl::Shared prepared = may_remember ? PreparedCrl::Find(crl) : nullptr;
-  if (prepared == nullptr) {
-    EVP_PKEY* key = X509_get0_pubkey(issuer);
-    return key != nullptr && X509_CRL_verify(crl, key) > 0;
-  }
-  const Signature signature = prepared->SignatureBy(issuer);
-  if (signature.IsRemembered()) return true;
-  if (!prepared->Verify(issuer)) return false;
-  signature.Remember();
-  return true;
+bool IsSignedBy(X509_CRL* crl, const X509* issuer) {
+  return PreparedCrl::Of(crl)->IsSignedBy(issuer);
 }
 
-bool CrlVerify(Napi::Env /*env*/, X509_CRL* crl, X509* issuer) {
-  return IsSignedBy(crl, issuer, MayRememberHere());
-}
+bool CrlVerify(Napi::Env /*env*/, X509_CRL* crl, X509* issuer) { return IsSignedBy(crl, issuer); }
 
 Napi::Value CrlVerifyAsync(Napi::Env env, X509_CRL* crl, X509* issuer) {
   return RunOnPool(
       env, "openssl-verify:verifyCrl",
-      [held = SharePrepared(crl), cert = Share(issuer), may_remember = MayRememberHere()] {
-        return IsSignedBy(held.get(), cert.get(), may_remember);
+      [held = SharePrepared(crl), cert = Share(issuer)] {
+        return IsSignedBy(held.get(), cert.get());
       },
       [](Napi::Env in, bool is_signed) { return Napi::Boolean::New(in, is_signed); });
 }

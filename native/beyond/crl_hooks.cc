@@ -34,25 +34,14 @@ int CheckRevocation(X509_STORE_CTX* ctx) noexcept {
   }
 }
 
-bool IsSignedByCurrentIssuer(X509_STORE_CTX* ctx, const PreparedCrl& crl) {
-  X509* issuer = X509_STORE_CTX_get0_current_issuer(ctx);
-  if (issuer == nullptr) return false;
-  const ErrorMark mark;
-  const Signature signature = crl.SignatureBy(issuer);
-  if (signature.IsRemembered()) return true;
-  if (!crl.Verify(issuer)) return false;
-  // OpenSSL checks revocation before the signatures of the chain.
-  if (IsVouchedFor(ctx, issuer)) signature.Remember();
-  return true;
-}
-
 // OpenSSL's check_crl ends with the signature. If that is known to be good, it is given the outline
 // instead, and its one complaint about that, the signature, is withheld.
 int CheckCrl(X509_STORE_CTX* ctx, X509_CRL* crl) noexcept {
   Verifier* verifier = Verifier::Of(ctx);
   const PreparedCrl::Shared prepared = PreparedCrl::Find(crl);
+  const X509* issuer = X509_STORE_CTX_get0_current_issuer(ctx);
   if (verifier == nullptr || prepared == nullptr || prepared->outline() == nullptr ||
-      !RemembersSignatures(ctx) || !IsSignedByCurrentIssuer(ctx, *prepared)) {
+      !RemembersSignatures(ctx) || issuer == nullptr || !prepared->IsSignedBy(issuer)) {
     return Builtin().check_crl(ctx, crl);
   }
   try {

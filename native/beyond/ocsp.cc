@@ -1,6 +1,8 @@
 // OCSP_REQUEST and OCSP_RESPONSE
 #include <openssl/ocsp.h>
 
+#include <array>
+#include <optional>
 #include <string>
 #include <tuple>
 
@@ -61,6 +63,24 @@ BasicResponsePtr ParseResponse(Bytes der) {
   return basic;
 }
 
+// A digest of the body, the algorithm and the signature. It must cover nothing that anybody can
+// vary, or one response would fill the memory: not the certificates, nor ignored parameters.
+std::optional<Sha256> SignedPartsOf(const OCSP_BASICRESP* response) {
+  const X509_ALGOR* algorithm = OCSP_resp_get0_tbs_sigalg(response);
+  int parameters = V_ASN1_UNDEF;
+  X509_ALGOR_get0(nullptr, &parameters, nullptr, algorithm);
+  if (parameters != V_ASN1_UNDEF && parameters != V_ASN1_NULL) return std::nullopt;
+  std::array<unsigned char, 3 * sizeof(Sha256)> parts{};
+  auto* next = parts.data();
+  for (const auto& part : {Sha256Of(OCSP_resp_get0_respdata(response), i2d_OCSP_RESPDATA),
+                           Sha256Of(algorithm, i2d_X509_ALGOR),
+                           Sha256Of(OCSP_resp_get0_signature(response), i2d_ASN1_BIT_STRING)}) {
+    if (!part) return std::nullopt;
+    next = std::copy(part->begin(), part->end(), next);
+  }
+  return Sha256Of(parts.data(), static_cast<int>(parts.size()));
+}
+
 // The issuer is the only anchor, so the signer is the issuer or a responder that it delegated to.
 void CheckSigner(OCSP_BASICRESP* response, X509* issuer) {
   const StorePtr anchors(Checked(X509_STORE_new(), "X509_STORE_new"));
@@ -70,11 +90,10 @@ void CheckSigner(OCSP_BASICRESP* response, X509* issuer) {
   Check(X509_add_cert(signers.get(), issuer, X509_ADD_FLAG_UP_REF) == 1, "X509_add_cert");
   std::optional<Signature> signature;
   X509* signer = nullptr;
-  if (MayRememberHere() && OCSP_resp_get0_signer(response, &signer, signers.get()) == 1) {
-    RememberRespondersOf(anchors.get());
-    signature.emplace(Signature::Kind::kOcspResponse, Sha256Of(response, i2d_OCSP_BASICRESP),
-                      signer);
+  if (OCSP_resp_get0_signer(response, &signer, signers.get()) == 1) {
+    signature.emplace(Signature::Kind::kEvidence, SignedPartsOf(response), signer);
   }
+  RememberRespondersOf(anchors.get());
   const bool is_remembered = signature && signature->IsRemembered();
   const int flags = OCSP_NOEXPLICIT | (is_remembered ? OCSP_NOSIGS : 0);
   if (OCSP_basic_verify(response, signers.get(), anchors.get(), flags) <= 0) {
@@ -82,7 +101,7 @@ void CheckSigner(OCSP_BASICRESP* response, X509* issuer) {
            "The OCSP response is not signed by the issuer or by a responder that it authorized",
            TakeReasons());
   }
-  if (signature && !is_remembered) signature->Remember();
+  if (signature && !is_remembered) signature->Remember(issuer);
 }
 
 // The responder picks the digest of the certificate's identifier, so each entry is tried with its

@@ -170,13 +170,17 @@ bool PreparedCrl::MatchesDigest(EVP_PKEY* key) const {
                          signed_digest_.size()) == 1;
 }
 
-Signature PreparedCrl::SignatureBy(const X509* issuer) const noexcept {
-  return {Signature::Kind::kCrl, encoding_.sha256, issuer};
-}
-
-bool PreparedCrl::Verify(const X509* issuer) const noexcept {
+bool PreparedCrl::IsSignedBy(const X509* issuer) const noexcept {
+  const ErrorMark mark;
+  const auto kind = IsLarge(crl_.get()) ? Signature::Kind::kLargeCrl : Signature::Kind::kEvidence;
+  const Signature signature(kind, encoding_.sha256, issuer);
+  if (signature.IsRemembered()) return true;
   EVP_PKEY* key = X509_get0_pubkey(issuer);
-  return key != nullptr && (MatchesDigest(key) || X509_CRL_verify(crl_.get(), key) > 0);
+  if (key == nullptr || (!MatchesDigest(key) && X509_CRL_verify(crl_.get(), key) <= 0))
+    return false;
+  // Without an outline its two algorithms may differ, and anybody could vary the unsigned one.
+  if (outline_ != nullptr) signature.Remember();
+  return true;
 }
 
 CrlEncoding EncodingOf(const X509_CRL* crl) {

@@ -36,9 +36,8 @@ class PreparedCrl : Pinned {
   [[nodiscard]] X509_CRL* outline() const { return outline_.get(); }
   [[nodiscard]] const CrlEncoding& encoding() const { return encoding_; }
 
-  [[nodiscard]] Signature SignatureBy(const X509* issuer) const noexcept;
-  // As X509_CRL_verify, but a large CRL is not hashed again.
-  [[nodiscard]] bool Verify(const X509* issuer) const noexcept;
+  // As X509_CRL_verify, with the memory of signatures.
+  [[nodiscard]] bool IsSignedBy(const X509* issuer) const noexcept;
 
  private:
   bool MatchesDigest(EVP_PKEY* key) const;

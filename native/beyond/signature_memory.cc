@@ -21,6 +21,7 @@ class RecentNames {
   }
 
   void Add(const Sha256& name) {
+    if (newer_.count(name) != 0) return;
     if (newer_.size() >= capacity_) {
       older_.swap(newer_);
       newer_.clear();
@@ -44,12 +45,15 @@ class RecentNames {
 
 struct SignatureMemory {
   RecentNames& PartFor(Signature::Kind kind) {
-    return kind == Signature::Kind::kCertificate ? certificates : evidence;
+    if (kind == Signature::Kind::kCertificate) return certificates;
+    return kind == Signature::Kind::kEvidence ? evidence : large_crls;
   }
 
   std::mutex mutex;
   RecentNames certificates{32768};
   RecentNames evidence{16384};
+  RecentNames large_crls{256};
+  RecentNames trusted_keys{4096};
   SignatureCounts counts;
 };
 
@@ -57,6 +61,10 @@ struct SignatureMemory {
 SignatureMemory& TheMemory() {
   static auto* const memory = std::make_unique<SignatureMemory>().release();
   return *memory;
+}
+
+std::optional<Sha256> KeyDigest(const X509* cert) {
+  return Sha256Of<X509_PUBKEY>(X509_get_X509_PUBKEY(cert), i2d_X509_PUBKEY);
 }
 
 }  // namespace
@@ -74,13 +82,14 @@ Signature::Signature(Kind kind, const std::optional<Sha256>& encoding, const X50
   // A DSA key may take its parameters from the chain, so its encoding does not say what it is.
   const EVP_PKEY* key = X509_get0_pubkey(signer);
   if (!encoding || key == nullptr || EVP_PKEY_get_base_id(key) == EVP_PKEY_DSA) return;
-  const auto key_digest = Sha256Of<X509_PUBKEY>(X509_get_X509_PUBKEY(signer), i2d_X509_PUBKEY);
+  const auto key_digest = KeyDigest(signer);
   if (!key_digest) return;
+  key_ = *key_digest;
   // Every part has a fixed length. FIPS mode, which can be entered later, has fewer algorithms.
   std::array<unsigned char, 2 + 2 * sizeof(Sha256)> parts{
       static_cast<unsigned char>(kind),
       static_cast<unsigned char>(EVP_default_properties_is_fips_enabled(nullptr))};
-  std::copy(key_digest->begin(), key_digest->end(),
+  std::copy(key_.begin(), key_.end(),
             std::copy(encoding->begin(), encoding->end(), parts.begin() + 2));
   name_ = Sha256Of(parts.data(), static_cast<int>(parts.size()));
 }
@@ -91,6 +100,7 @@ bool Signature::IsRemembered() const noexcept {
     SignatureMemory& memory = TheMemory();
     const std::lock_guard lock(memory.mutex);
     if (!memory.PartFor(kind_).Has(*name_)) return false;
+    if (kind_ == Kind::kCertificate) memory.trusted_keys.Add(key_);
     memory.counts.recalled++;
     return true;
   } catch (const std::exception&) {
@@ -98,11 +108,14 @@ bool Signature::IsRemembered() const noexcept {
   }
 }
 
-void Signature::Remember() const noexcept {
-  if (!name_) return;
+void Signature::Remember(const X509* ca) const noexcept {
+  const std::optional<Sha256> ca_key = ca == nullptr ? key_ : KeyDigest(ca);
+  if (!name_ || !ca_key) return;
   try {
     SignatureMemory& memory = TheMemory();
     const std::lock_guard lock(memory.mutex);
+    if (kind_ == Kind::kCertificate) memory.trusted_keys.Add(key_);
+    if (kind_ == Kind::kEvidence && !memory.trusted_keys.Has(*ca_key)) return;
     memory.PartFor(kind_).Add(*name_);
     memory.counts.remembered++;
   } catch (const std::exception&) {

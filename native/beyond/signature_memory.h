@@ -26,24 +26,34 @@ std::optional<Sha256> Sha256Of(const T* object, int (*encode)(const T*, unsigned
 // and any thread may use it. A check that cannot be named is never remembered.
 class Signature {
  public:
-  // Each has a part of the memory to itself. Evidence, which is CRLs, OCSP responses and the
-  // certificates of responders, is also checked against issuers that no store has vouched for.
-  enum class Kind : uint8_t { kCertificate, kCrl, kOcspResponse, kResponder };
+  enum class Kind : uint8_t {
+    // Only for a link of a chain whose issuer has been traced to a trust anchor. That is how the
+    // memory learns which keys are those of trusted CAs.
+    kCertificate,
+    // A CRL, an OCSP response or a responder's certificate. These are checked against any issuer
+    // that a caller names, so they are remembered only under the key of a trusted CA.
+    kEvidence,
+    // Hashing one again would stall the event loop, so it is remembered under any key, in a small
+    // part of the memory from which it can displace nothing else.
+    kLargeCrl,
+  };
 
   // `encoding` is the digest of the whole signed object: body, algorithm and signature.
   Signature(Kind kind, const std::optional<Sha256>& encoding, const X509* signer) noexcept;
 
   [[nodiscard]] bool IsRemembered() const noexcept;
-  // Only for a signature that OpenSSL has found good.
-  void Remember() const noexcept;
+  // Only for a signature that OpenSSL has found good. `ca` is the CA that it speaks for, if the
+  // signer is a responder.
+  void Remember(const X509* ca = nullptr) const noexcept;
 
  private:
   Kind kind_;
+  Sha256 key_{};
   std::optional<Sha256> name_;
 };
 
 struct SignatureCounts {
-  // How often IsRemembered was true, and how often Remember was called, in this process.
+  // How often IsRemembered was true, and how many Remember has taken, in this process.
   int64_t recalled = 0;
   int64_t remembered = 0;
 };

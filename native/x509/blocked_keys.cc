@@ -20,6 +20,8 @@ constexpr std::array<std::string_view, 8> kBlocked = {
     "92c063d67e8f14db71d288e11266ffdaf69cbf115f7bab14f3bc2f68d25e0e30",  // EM OV CS CA - G3C
 };
 
+}  // namespace
+
 // A key that cannot be hashed might be one of them.
 bool IsBlocked(const X509* cert) noexcept {
   // Fetched once, since a lookup by name would cost more than the digest.
@@ -40,8 +42,6 @@ bool IsBlocked(const X509* cert) noexcept {
   const std::string_view text(hex.data(), hex.size());
   return std::find(kBlocked.begin(), kBlocked.end(), text) != kBlocked.end();
 }
-
-}  // namespace
 
 bool RefuseBlockedKeys(X509_STORE_CTX* ctx) noexcept {
   const STACK_OF(X509)* chain = X509_STORE_CTX_get0_chain(ctx);

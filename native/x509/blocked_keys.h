@@ -5,6 +5,8 @@
 
 namespace openssl_verify {
 
+bool IsBlocked(const X509* cert) noexcept;
+
 // If the chain of `ctx` has one, makes that the error and returns true. Without a chain, it looks
 // at the certificate being verified.
 bool RefuseBlockedKeys(X509_STORE_CTX* ctx) noexcept;

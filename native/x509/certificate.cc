@@ -6,7 +6,12 @@ namespace openssl_verify {
 
 CertPtr ParseCertificate(Bytes der, bool with_trust) {
   const auto decode = with_trust ? d2i_X509_AUX : d2i_X509;
-  return CertPtr(Checked(decode(nullptr, &der.data, der.size), "d2i_X509"));
+  CertPtr cert(Checked(decode(nullptr, &der.data, der.size), "d2i_X509"));
+  // This has OpenSSL read the extensions. Some of its checks assume that it has, so the first
+  // verification with a certificate could else differ from the later ones, or race with one.
+  const ErrorMark mark;
+  X509_check_purpose(cert.get(), -1, 0);
+  return cert;
 }
 
 Napi::Value ToHandles(Napi::Env env, const STACK_OF(X509)* certs) {

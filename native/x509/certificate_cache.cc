@@ -12,6 +12,7 @@ namespace openssl_verify {
 namespace {
 
 constexpr int64_t kCapacity = int64_t{8} << 20;
+constexpr int kLargest = 8192;
 
 // Keyed by the whole encoding.
 class Cache {
@@ -54,21 +55,25 @@ class Cache {
   int64_t weight_ = 0;
 };
 
+// Never destroyed: other threads may still verify while the process exits.
+Cache& TheCache() {
+  static auto* const cache = std::make_unique<Cache>().release();
+  return *cache;
+}
+
+std::string_view ViewOf(Bytes der) {
+  return {reinterpret_cast<const char*>(der.data), static_cast<size_t>(der.size)};
+}
+
 }  // namespace
 
-CertPtr ParseCertificateOnce(Bytes der) {
-  // Never destroyed: other threads may still verify while the process exits.
-  static auto* const cache = std::make_unique<Cache>().release();
-  const std::string_view bytes(reinterpret_cast<const char*>(der.data), der.size);
-  if (CertPtr known = cache->Find(bytes)) return known;
-  CertPtr cert = ParseCertificate(der, false);
-  // OpenSSL reads the extensions on first use, which is best done before other threads can ask.
-  const ErrorMark mark;
-  X509_check_purpose(cert.get(), -1, 0);
-  // A verification may complete a key with parameters from its chain.
-  const EVP_PKEY* key = X509_get0_pubkey(cert.get());
-  if (key != nullptr && EVP_PKEY_missing_parameters(key) == 0) cache->Add(bytes, cert.get());
-  return cert;
+CertPtr FindCachedCertificate(Bytes der) { return TheCache().Find(ViewOf(der)); }
+
+void CacheCertificate(Bytes der, X509* cert) {
+  // A verification may complete a DSA key with parameters from its chain.
+  const EVP_PKEY* key = X509_get0_pubkey(cert);
+  if (der.size > kLargest || key == nullptr || EVP_PKEY_get_base_id(key) == EVP_PKEY_DSA) return;
+  TheCache().Add(ViewOf(der), cert);
 }
 
 }  // namespace openssl_verify

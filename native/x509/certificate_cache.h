@@ -5,8 +5,9 @@
 
 namespace openssl_verify {
 
-// As ParseCertificate without trust settings, but the same bytes give the same object for as long
-// as they are among the latest. Any thread may call it.
-CertPtr ParseCertificateOnce(Bytes der);
+// Any thread may call these. Null unless a certificate with these very bytes was kept lately.
+CertPtr FindCachedCertificate(Bytes der);
+// Only for one that has verified: a stranger's can take fifty times its size in memory.
+void CacheCertificate(Bytes der, X509* cert);
 
 }  // namespace openssl_verify

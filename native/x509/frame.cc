@@ -24,8 +24,6 @@ Frame* Frame::Find(int64_t id) {
   Throw("ERR_INVALID_STATE", "A StoreContext is valid only until its callback returns");
 }
 
-const Frame* Frame::Innermost() noexcept { return innermost; }
-
 bool Frame::CanCallBuiltin() const noexcept { return this == innermost && builtin_ != nullptr; }
 
 Napi::Value Frame::CallBuiltin(Napi::Env env) {

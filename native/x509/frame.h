@@ -21,8 +21,6 @@ class Frame : Pinned {
 
   // Throws if the callback has returned.
   static Frame* Find(int64_t id);
-  // Null outside any callback.
-  static const Frame* Innermost() noexcept;
 
   [[nodiscard]] int64_t id() const { return id_; }
   [[nodiscard]] Verifier* verifier() const { return verifier_; }

@@ -55,10 +55,14 @@ class Job {
 
   void Run() {
     const Bytes der{leaf_der_.data(), static_cast<int>(leaf_der_.size())};
-    leaf_ = with_trust_ ? ParseCertificate(der, true) : ParseCertificateOnce(der);
+    if (!with_trust_) leaf_ = FindCachedCertificate(der);
+    const bool is_new = leaf_ == nullptr;
+    if (is_new) leaf_ = ParseCertificate(der, with_trust_);
     X509_STORE_CTX_set_cert(ctx_.get(), leaf_.get());
     ok_ = VerifyCert(ctx_.get()) > 0;
     Finish();
+    if (is_new && !with_trust_ && ok_ && !verifier_->has_seen_error)
+      CacheCertificate(der, leaf_.get());
   }
 
   [[nodiscard]] Napi::Value Outcome(Napi::Env env) const {

@@ -56,12 +56,13 @@ describe('what is remembered', () => {
     });
   });
 
-  test('the signature of a CRL is checked once, even if the CRL is parsed again', async () => {
+  test('the signature of a CRL is remembered once its CA is known, however often it is parsed', async () => {
     const root = newRoot();
     const [leaf, { der }] = [root.issue('leaf'), root.crl()];
     const verify = () =>
       expect(judge(trusting(root), leaf, withFlags('CRL_CHECK'), { crls: der })).toEqual(OK);
-    expect(await counted(verify)).toEqual({ recalled: 0, remembered: 2 });
+    expect(await counted(verify)).toEqual({ recalled: 0, remembered: 1 });
+    expect(await counted(verify)).toEqual({ recalled: 1, remembered: 1 });
     expect(await counted(verify)).toEqual({ recalled: 2, remembered: 0 });
     expect(await counted(() => readCrls(der)[0].verify(root.der))).toEqual({
       recalled: 1,
@@ -70,7 +71,8 @@ describe('what is remembered', () => {
   });
 
   test('so are those of an OCSP response and of its responder', async () => {
-    const { ca, server } = newPki();
+    const { root, ca, server } = newPki();
+    judge(trusting(root), server);
     const signer = ca.issue('Responder', { purposes: ['OCSPSigning'] });
     const response = ca.ocsp(server, { signer });
     const verify = () =>
@@ -79,7 +81,7 @@ describe('what is remembered', () => {
     expect(await counted(verify)).toEqual({ recalled: 2, remembered: 0 });
   });
 
-  test('a store can do without the memory, in its callbacks too', async () => {
+  test('a store can do without the memory, and then so does the evidence about its CAs', async () => {
     const { root, ca, server } = newPki();
     const [response, crls] = [ca.ocsp(server), readCrls(ca.crl().der)];
     const callback = (ok) =>
@@ -94,7 +96,9 @@ describe('what is remembered', () => {
       );
     expect(await verify(forgetful())).toEqual(NONE);
     expect((await verify(new X509Store())).remembered).toBe(4);
-    expect(await verify(forgetful())).toEqual(NONE);
+    const checkCrl = () =>
+      judge(forgetful().addCerts(root.der), server, withFlags('CRL_CHECK'), { crls });
+    expect(await counted(() => expect(checkCrl()).toEqual(OK))).toEqual(NONE);
   });
 
   test('the option must be a boolean, under its right name', () => {
@@ -128,6 +132,39 @@ describe('a peer cannot add to the memory, even if every error is waived', () =>
     expect(await added(trusting(root), own.issue('leaf').chain)).toBe(0);
   });
 
+  test('with evidence that is checked against its own CA', async () => {
+    const { ca, server } = newPki();
+    const signer = ca.issue('Responder', { purposes: ['OCSPSigning'] });
+    const check = () => {
+      trusting(root).verify(server.chain, waiveAll);
+      expect(verifyOcspResponse(ca.ocsp(server, { signer }), server.der, ca.der).status).toBe(
+        'good',
+      );
+      expect(readCrls(ca.crl().der)[0].verify(ca.der)).toBe(true);
+    };
+    expect(await counted(check)).toEqual(NONE);
+  });
+
+  test('by varying the certificates that come with a genuine OCSP response', async () => {
+    const [leaf, signer] = [
+      root.issue('leaf'),
+      root.issue('Responder', { purposes: ['OCSPSigning'] }),
+    ];
+    const one = root.ocsp(leaf, { signer });
+    const other = flipped(one, -1);
+    judge(trusting(root), leaf);
+    verifyOcspResponse(one, leaf.der, root.der);
+    // The response's own signature is known, and only its responder's is found to be bad.
+    const check = () => thrownBy(() => verifyOcspResponse(other, leaf.der, root.der));
+    expect(await counted(check)).toEqual({ recalled: 1, remembered: 0 });
+  });
+
+  test('under a CA that has expired', async () => {
+    const sub = root.issueCa('Old', { notAfter: days(-1) }).issueCa('Sub');
+    const options = { crls: sub.crl().der, param: withFlags('CRL_CHECK') };
+    expect(await added(trusting(root), sub.issue('leaf').chain, options)).toBe(0);
+  });
+
   test('with a chain of its own above a trusted leaf', async () => {
     const { root: own, server } = newPki();
     const options = { param: withFlags('PARTIAL_CHAIN') };
@@ -145,7 +182,9 @@ describe('after a success, one change gives what it gives without the memory', (
 
   function verdictAfter(change, message = 'changed') {
     const { leaf: first, ...options } = usual;
-    expect(verdict(fill(new X509Store()).verify(first, options))).toEqual(OK);
+    // Twice, since a CRL is remembered only once its CA is.
+    for (const store of [new X509Store(), new X509Store()])
+      expect(verdict(fill(store).verify(first, options))).toEqual(OK);
     const { leaf: second, ...changed } = { ...usual, ...change };
     const [{ ok, error, depth }] = expectSameSteps(fill, second, changed, message);
     return { ok, error, depth };
@@ -252,6 +291,7 @@ describe('after a success, one change gives what it gives without the memory', (
     const codeOf = (response) =>
       thrownBy(() => verifyOcspResponse(response, leaf.der, ca.der)).code;
     const response = ca.ocsp(leaf, { status: 'unknown' });
+    judge(trusting(root), leaf);
     expect(verifyOcspResponse(response, leaf.der, ca.der).status).toBe('unknown');
     expect(codeOf(flipped(response, -1))).toBe('ERR_OCSP_SIGNER');
     // From [2], unknown, to [0], good.
