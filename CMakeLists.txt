@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.16)
 project(openssl_verify LANGUAGES CXX)
 
 option(SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(SANITIZE_THREADS "Build with ThreadSanitizer" OFF)
 
 # OpenSSL's symbols are resolved against the running node, so its headers must be that Node's: the
 # bundled ones, or those beside a Node that links a shared OpenSSL.
@@ -74,6 +75,10 @@ endif()
 
 if(SANITIZE)
   set(SANITIZERS -fsanitize=address,undefined -fno-sanitize-recover=all)
+elseif(SANITIZE_THREADS)
+  set(SANITIZERS -fsanitize=thread)
+endif()
+if(SANITIZERS)
   target_compile_options(${PROJECT_NAME} PRIVATE ${SANITIZERS} -O1 -g -fno-omit-frame-pointer)
   target_link_options(${PROJECT_NAME} PRIVATE ${SANITIZERS})
 endif()
