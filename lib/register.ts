@@ -7,8 +7,9 @@ import { pinSpecifier } from './register/child-processes.js';
 import { RegisteredClient } from './register/client.js';
 
 setDefaultRule((request) => {
+  const { options, socket, hasAddedTrust } = request;
   // Node trusts the CAs in a pfx, and refuses no server for a bare TLSSocket. Both must go on working.
-  const isNodes = isOther(request) || request.options.pfx || !isFromConnect(request.socket);
+  const isNodes = isOther(request) || hasAddedTrust || options.pfx || !isFromConnect(socket);
   return isNodes ? undefined : new RegisteredClient();
 });
 

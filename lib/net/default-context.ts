@@ -46,10 +46,11 @@ export function setDefaultContext(
     return;
   }
   const state = contextInternals.argument('context', context);
-  const warnOf = others === 'warn' ? warningOfOthers() : undefined;
+  const warnOf = warningOfOthers(others === 'allow');
   setDefaultRule((request) => {
     if (!isOther(request)) return new DefaultClient(state);
-    warnOf?.(request.socket);
-    return others === 'refuse' ? refuseOther : undefined;
+    if (others === 'refuse') return refuseOther;
+    warnOf(request.socket);
+    return undefined;
   });
 }

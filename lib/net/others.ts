@@ -16,6 +16,7 @@ import { inert } from '../verify/verify-error.js';
 /** With any of these, the client has said for itself whom it trusts. */
 const TRUST_OPTIONS = ['ca', 'crl', 'allowPartialTrustChain', 'pskCallback'] as const;
 
+const REPLACED = 'other code has replaced tls.createSecureContext';
 const MAX_HOSTS = 10_000;
 
 const isOffInEnvironment = (): boolean => process.env.NODE_TLS_REJECT_UNAUTHORIZED === '0';
@@ -28,7 +29,8 @@ function reasonIn(options: tls.ConnectionOptions): string | undefined {
   }
   const own = TRUST_OPTIONS.find((name) => options[name]);
   if (own !== undefined) return `it brings its own ${own}`;
-  return options.secureContext ? 'it brings its own secureContext' : undefined;
+  const { secureContext, credentials } = options as typeof options & { credentials?: unknown };
+  return (secureContext ?? credentials) ? 'it brings its own secureContext' : undefined;
 }
 
 export function isOther({ options, hasOwnContext }: ClientRequest): boolean {
@@ -53,7 +55,7 @@ function describe(socket: tls.TLSSocket): { host: string; reason: string; messag
   const under = isFromConnect(socket) ? options.socket : undefined;
   const names = [options.servername, options.host, hostOf(under), hostOf(socket), options.path];
   const host = [...names, socket.remoteAddress].find(Boolean) ?? 'localhost';
-  const reason = reasonIn(options) ?? 'its secure context was changed by other code';
+  const reason = reasonIn(options) ?? REPLACED;
   const message = `The default context does not verify the connection to ${inert(host)}: ${reason}`;
   return { host, reason, message };
 }
@@ -66,12 +68,16 @@ export const refuseOther: Adopter = {
     }),
 };
 
-/** Gives a function that warns of a socket, once for each host. */
-export function warningOfOthers(): (socket: tls.TLSSocket) => void {
+/**
+ * Gives a function that warns of a socket, once for each host. Where others are `allowed`, it warns
+ * only of a client that did not ask to be one.
+ */
+export function warningOfOthers(allowed: boolean): (socket: tls.TLSSocket) => void {
   const warned = new LruMap<string, true>(MAX_HOSTS);
   return (socket) => {
     process.nextTick(() => {
       if (!hasBeenOpened(socket)) return;
+      if (allowed && reasonIn(clientOptionsOf(socket)) !== undefined) return;
       const { host, message } = describe(socket);
       if (!warned.get(host)) warn('OPENSSL_VERIFY_OUTSIDE_DEFAULT_CONTEXT', message);
       warned.set(host, true);

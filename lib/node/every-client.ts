@@ -1,6 +1,6 @@
 // Meets every client socket of the thread that none of our contexts has a claim on.
 import tls from 'node:tls';
-import { nativeHalfOf } from './secure-context.js';
+import { hasAddedTrust, takeConnectOptions, watchConnectContexts } from './connect-contexts.js';
 import { type Adopter, assignAdopter, hasAdopter, hookSockets } from './socket-hook.js';
 import type { SocketOptions, Transport } from './socket-hook.js';
 import { isFromConnect } from './socket.js';
@@ -10,11 +10,16 @@ export interface ClientRequest {
   readonly socket: tls.TLSSocket;
   /** Those of `tls.connect`, or else of the constructor. */
   readonly options: tls.ConnectionOptions;
-  /** Whether it has a context that Node did not make from `options` alone. */
+  /** Whether it has a context that Node did not make from `options`. */
   readonly hasOwnContext: boolean;
+  /** Whether that context trusts more than Node's roots, as where a package adds the system's CAs. */
+  readonly hasAddedTrust: boolean;
 }
 
-/** Chooses who verifies a client that is being constructed. Undefined leaves it to Node. */
+/**
+ * Chooses who verifies a client that is being constructed. Undefined leaves it to Node, which must
+ * not be the answer for a `tls.connect` with no options for its context: Node would trust nobody.
+ */
 export type ClientRule = (request: ClientRequest) => Adopter | undefined;
 
 interface Shared {
@@ -40,40 +45,17 @@ interface Socket extends tls.TLSSocket {
 
 const sockets = (): Socket => tls.TLSSocket.prototype as Socket;
 
-/** By native context. `tls.connect` stores its options only after the socket has its SSL. */
-const connectOptions = new WeakMap<object, tls.ConnectionOptions>();
-
-/** `tls.connect` fills these in, and then makes its context from the same object. */
-function areConnectOptions(options: object | undefined): options is tls.ConnectionOptions {
-  const filled = ['minDHSize', 'checkServerIdentity', 'rejectUnauthorized', 'ciphers'];
-  return Boolean(options) && filled.every((name) => Object.hasOwn(options as object, name));
-}
-
-function rememberConnectOptions(): void {
-  const nodeCreate = tls.createSecureContext;
-  tls.createSecureContext = function createSecureContext(options) {
-    const context = nodeCreate(options);
-    if (areConnectOptions(options)) connectOptions.set(nativeHalfOf(context), options);
-    return context;
-  };
-  // Packages that add the system's CAs wrap createSecureContext too, and add to what it gives.
-  type Adder = (this: object, pem: unknown) => unknown;
-  const contexts = Object.getPrototypeOf(nativeHalfOf(nodeCreate({ ca: [] }))) as object;
-  for (const name of ['addCACert', 'addCRL']) {
-    const nodeAdd = Reflect.get(contexts, name) as Adder;
-    Reflect.set(contexts, name, function (this: object, pem: unknown) {
-      connectOptions.delete(this);
-      return nodeAdd.call(this, pem);
-    });
-  }
-}
-
 function requestOf(socket: Socket): ClientRequest {
   const own = socket._tlsOptions;
   const context = own.secureContext ?? own.credentials;
-  if (!context) return { socket, options: own, hasOwnContext: false };
-  const options = isFromConnect(socket) ? connectOptions.get(nativeHalfOf(context)) : undefined;
-  return { socket, options: options ?? own, hasOwnContext: options === undefined };
+  if (!context) return { socket, options: own, hasOwnContext: false, hasAddedTrust: false };
+  const options = isFromConnect(socket) ? takeConnectOptions(context) : undefined;
+  return {
+    socket,
+    options: options ?? own,
+    hasOwnContext: options === undefined,
+    hasAddedTrust: hasAddedTrust(context),
+  };
 }
 
 /** How the ID context of one of our sessions starts in DER: [4], an OCTET STRING of 32 bytes. */
@@ -87,8 +69,12 @@ function setUnboundSession(this: Handle, session: unknown): void {
 
 function hookClients(): Shared {
   hookSockets();
-  rememberConnectOptions();
   const shared: Shared = { rule: undefined, epoch: 0 };
+  // Options that leave the context plain bring no trust, except for these two.
+  watchConnectContexts(
+    ({ rejectUnauthorized, pskCallback }) =>
+      shared.rule !== undefined && rejectUnauthorized !== false && !pskCallback,
+  );
   const prototype = Object.defineProperty(sockets(), SHARED, { value: shared });
   const inner = prototype._wrapHandle;
   prototype._wrapHandle = function _wrapHandle(...args) {

@@ -61,6 +61,12 @@ const WEB_CLIENTS = {
   },
 };
 
+function wrapCreateSecureContext(change) {
+  const create = tls.createSecureContext;
+  onTestFinished(() => void (tls.createSecureContext = create));
+  tls.createSecureContext = (options) => change(create(options));
+}
+
 async function portFor(name) {
   if (name in CLIENTS) return (await serveStock(server.identity)).port;
   const options = { ...server.identity, allowHTTP1: true };
@@ -122,6 +128,27 @@ describe('a client that brings no trust', () => {
     expect(await reply(dialStock(port))).toMatch(/PROTOCOL_VERSION/);
   });
 
+  test("follows a change of Node's defaults", async () => {
+    const { port } = await serveStock(server.identity);
+    setDefaultContext(trusting());
+    const protocol = async () => {
+      const socket = dialStock(port);
+      await once(socket, 'secureConnect');
+      return socket.getProtocol();
+    };
+    expect(await protocol()).toBe('TLSv1.3');
+    onTestFinished(() => void (tls.DEFAULT_MAX_VERSION = 'TLSv1.3'));
+    tls.DEFAULT_MAX_VERSION = 'TLSv1.2';
+    expect(await protocol()).toBe('TLSv1.2');
+  });
+
+  test('is verified though a package adds CAs to every context', async () => {
+    const { port } = await serveStock(server.identity);
+    setDefaultContext(new SslContext());
+    wrapCreateSecureContext((made) => (made.context.addCACert(root.pem), made));
+    expect(await reply(dialStock(port))).toBe(UNTRUSTED);
+  });
+
   test('may have options that are named like ours', async () => {
     const { port } = await serveStock(server.identity);
     setDefaultContext(trusting());
@@ -144,18 +171,7 @@ describe('the others', () => {
     ['its own secureContext', () => ({ secureContext: tls.createSecureContext({ ca: root.pem }) })],
     ['rejectUnauthorized: false', () => ({ rejectUnauthorized: false })],
     ['NODE_TLS_REJECT_UNAUTHORIZED', () => void vi.stubEnv('NODE_TLS_REJECT_UNAUTHORIZED', '0')],
-    ['changed by other code', addRootToEveryContext],
   ];
-
-  function addRootToEveryContext() {
-    const create = tls.createSecureContext;
-    onTestFinished(() => void (tls.createSecureContext = create));
-    tls.createSecureContext = (options) => {
-      const made = create(options);
-      made.context.addCACert(root.pem);
-      return made;
-    };
-  }
 
   test.each(OTHERS)('are left alone, warned of or refused: %s', async (reason, prepare) => {
     const { port } = await serveStock(server.identity);
@@ -180,6 +196,16 @@ describe('the others', () => {
     const [error] = await once(dialStock(port, options), 'error');
     expect(error).toMatchObject({ code: 'ERR_OUTSIDE_DEFAULT_CONTEXT', host: 'localhost' });
     expect(error.message).toMatch(new RegExp(`localhost: .*${reason}`));
+  });
+
+  test('are warned of even where they are allowed, if they did not ask to be', async () => {
+    const { port } = await serveStock(server.identity);
+    const warnings = captureWarnings();
+    setDefaultContext(refusing());
+    const made = tls.createSecureContext({ ca: root.pem });
+    wrapCreateSecureContext(() => made);
+    expect(await reply(dialStock(port))).toBe('hello');
+    expect(warnings).toMatchObject([{ message: expect.stringContaining('has replaced') }]);
   });
 
   test('send nothing when they are refused, however they are made', async () => {

@@ -156,6 +156,19 @@ describe("the trust is Node's", () => {
     expect(stdout).toBe(`ok\n${NO_ISSUER}\nok\n`);
   });
 
+  test("with what an earlier module adds to a client's context", async () => {
+    const preload = `const tls = require('tls'), create = tls.createSecureContext;
+      tls.createSecureContext = (options) => {
+        const made = create(options);
+        if (options?.port) made.context.addCACert(process.env.ADDED);
+        return made;
+      };`;
+    const added = newRoot('Added');
+    const flags = ['--require', file(preload, 'add.cjs'), ...REGISTER];
+    const urls = [await web(added.issueServer().identity)];
+    expect((await fetchAll(flags, urls, { env: { ADDED: added.pem } })).outcomes).toEqual(['ok']);
+  });
+
   test('under NODE_TLS_REJECT_UNAUTHORIZED=0', async () => {
     const url = await web(newRoot('Stranger').issueServer().identity);
     const env = { NODE_TLS_REJECT_UNAUTHORIZED: '0' };
