@@ -6,8 +6,8 @@ import { nativeHalfOf } from './secure-context.js';
 type Create = typeof tls.createSecureContext;
 type Adder = (this: object, pem: unknown) => unknown;
 
-/** Whether a client with these options is sure to be verified by one of our contexts. */
-export type IsOurs = (options: tls.ConnectionOptions) => boolean;
+/** Who is sure to verify a client with these options in Node's place. Undefined if nobody is. */
+export type VerifierOf = (options: tls.ConnectionOptions) => object | undefined;
 
 // Both by native context.
 const madeFrom = new WeakMap<object, tls.ConnectionOptions>();
@@ -37,7 +37,7 @@ function noteAddedTrust(sample: tls.SecureContext): void {
  */
 function sharing(
   create: Create,
-): (options: tls.ConnectionOptions) => tls.SecureContext | undefined {
+): (verifier: object, options: tls.ConnectionOptions) => tls.SecureContext | undefined {
   // Asked of the running Node, so that an option which we do not know is never dropped. A wrapper
   // that copies all options reads minDHSize, which every client has.
   const read = new Set<string | symbol>();
@@ -47,26 +47,31 @@ function sharing(
   );
   if (hasAddedTrust(create(probe))) return () => undefined;
   const settings = [...read].filter((name) => name !== 'ciphers' && name !== 'singleUse');
-  let shared: { readonly defaults: string; readonly context: tls.SecureContext } | undefined;
-  return (options) => {
+  // One for each verifier, since two copies of the addon must not put their callbacks on one SSL_CTX.
+  const byVerifier = new WeakMap<object, { defaults: string; context: tls.SecureContext }>();
+  return (verifier, options) => {
     if (settings.some((name) => Reflect.get(options, name) !== undefined)) return undefined;
     const { ciphers } = options;
     if (ciphers !== tls.DEFAULT_CIPHERS) return undefined;
     const defaults = `${tls.DEFAULT_MIN_VERSION} ${tls.DEFAULT_MAX_VERSION} ${tls.DEFAULT_ECDH_CURVE} ${ciphers}`;
-    if (shared?.defaults !== defaults) shared = { defaults, context: create({ ca: [], ciphers }) };
+    let shared = byVerifier.get(verifier);
+    if (shared?.defaults !== defaults) {
+      shared = { defaults, context: create({ ca: [], ciphers }) };
+      byVerifier.set(verifier, shared);
+    }
     return shared.context;
   };
 }
 
-export function watchConnectContexts(isOurs: IsOurs): void {
+export function watchConnectContexts(verifierOf: VerifierOf): void {
   const create = tls.createSecureContext;
   noteAddedTrust(create({ ca: [] }));
   const sharedFor = sharing(create);
   tls.createSecureContext = function createSecureContext(options): tls.SecureContext {
     if (!areConnectOptions(options)) return create(options);
     // A wrapper around ours might change the context that it gets.
-    const canShare = tls.createSecureContext === createSecureContext && isOurs(options);
-    const context = (canShare ? sharedFor(options) : undefined) ?? create(options);
+    const verifier = tls.createSecureContext === createSecureContext && verifierOf(options);
+    const context = (verifier ? sharedFor(verifier, options) : undefined) ?? create(options);
     madeFrom.set(nativeHalfOf(context), options);
     return context;
   };

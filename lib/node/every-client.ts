@@ -71,9 +71,8 @@ function hookClients(): Shared {
   hookSockets();
   const shared: Shared = { rule: undefined, epoch: 0 };
   // Options that leave the context plain bring no trust, except for these two.
-  watchConnectContexts(
-    ({ rejectUnauthorized, pskCallback }) =>
-      shared.rule !== undefined && rejectUnauthorized !== false && !pskCallback,
+  watchConnectContexts(({ rejectUnauthorized, pskCallback }) =>
+    rejectUnauthorized === false || pskCallback ? undefined : shared.rule,
   );
   const prototype = Object.defineProperty(sockets(), SHARED, { value: shared });
   const inner = prototype._wrapHandle;

@@ -275,11 +275,13 @@ test('two copies of the package have one default between them', async () => {
     }).then(console.log);
     a.setDefaultContext(new a.SslContext(), { others: 'refuse' });
     await show(trusting(b).tlsOptions);
-    b.setDefaultContext(trusting(b));
-    await show();
+    for (const copy of [b, a, b]) {
+      copy.setDefaultContext(trusting(copy));
+      await show();
+    }
     a.setDefaultContext(null);
     await show();`,
     { env: { ROOT: root.pem } },
   );
-  expect(output).toBe(`hello\nhello\n${UNTRUSTED}\n`);
+  expect(output).toBe(`${'hello\n'.repeat(4)}${UNTRUSTED}\n`);
 });
