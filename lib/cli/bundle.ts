@@ -1,5 +1,6 @@
 // The certificates and keys in a file, whatever its form.
 import { createPrivateKey, type KeyObject, type X509Certificate } from 'node:crypto';
+import { hasPostQuantum } from '../report/algorithms.js';
 import { readOr } from '../report/certificate.js';
 import { listed } from '../report/text.js';
 import { distinguishedName, readCertificates } from '../x509/index.js';
@@ -72,7 +73,9 @@ function readKey(bytes: Buffer, passphrase: string | undefined): KeyObject {
   if (bytes.includes('ENCRYPTED')) {
     throw new Error(`the key needs its passphrase; ${passHint(passphrase)}`);
   }
-  throw new Error('it has no private key that this Node.js can read, or one that needs --pass');
+  if (!hasKey(bytes)) throw new Error('it has no private key, or one in DER that needs --pass');
+  const example = hasPostQuantum() ? '' : ', such as ML-DSA, which needs OpenSSL 3.5';
+  throw new Error(`the key is damaged, or of an algorithm that this Node.js lacks${example}`);
 }
 
 function atLeastOne([first, ...rest]: readonly X509Certificate[]): Certificates {

@@ -1,4 +1,5 @@
 // Why a connection failed, and what to do about it.
+import { hasPostQuantum } from '../report/algorithms.js';
 import type { Failure } from './outcome.js';
 import { toFailure } from './output.js';
 import { type Server, STARTTLS_PORTS } from './targets.js';
@@ -35,6 +36,10 @@ const REMEDIES: [code: RegExp, remedy: string][] = [
   [/^ECONNREFUSED$/, 'Check the port, and that the server is running.'],
   [/^ENOTFOUND$/, "Check the host's name."],
 ];
+
+const POST_QUANTUM_SERVER =
+  'Check that the server has a certificate for this name, and a cipher in common with Node.js. ' +
+  'If it has only ML-DSA or ML-KEM, use a Node.js with OpenSSL 3.5 or later.';
 
 /* eslint-disable no-control-regex -- MySQL's greeting is binary */
 const GREETINGS: [opening: RegExp, protocol: string][] = [
@@ -78,9 +83,12 @@ export function explain(error: unknown, attempt: Attempt): Failure {
     NOT_TLS.test(code) ||
     code === 'ERR_STARTTLS_PROTOCOL' ||
     (/^(?:ECONNRESET|EPIPE|ETIMEDOUT)$/.test(code) && !opening.startsWith('\x16'));
+  const mayLackAlgorithm =
+    code.endsWith('HANDSHAKE_FAILURE') && !wasChainAccepted && !hasPostQuantum();
   const remedy =
     (error as Partial<Failure>).remedy ??
     lookUp(REMEDIES, code) ??
+    (mayLackAlgorithm ? POST_QUANTUM_SERVER : undefined) ??
     (isMisunderstood && !wasChainAccepted ? otherProtocol(attempt) : undefined);
   const message = hint === undefined ? failure.message : `${failure.message}; ${hint}`;
   return { code: failure.code, message, remedy };

@@ -1,9 +1,12 @@
 // `check`: a chain and its key, as a client will see them once they are deployed.
 import type { KeyObject, X509Certificate } from 'node:crypto';
+import { looksLikeDer } from '../encoding/der.js';
+import { openSslBlocks } from '../encoding/pem.js';
 import { SslContext } from '../net/context.js';
 import { readOr } from '../report/certificate.js';
 import { type SubjectAltNames, subjectAltNames } from '../x509/index.js';
 import { isSignedBy } from '../x509/leaf.js';
+import { WANT_CERTS } from '../x509/read.js';
 import {
   type Bundle,
   includes,
@@ -19,6 +22,29 @@ import { serverParam } from './param.js';
 import { servernameOf } from './values.js';
 
 const isSelfIssued = ({ subject, issuer }: X509Certificate): boolean => subject === issuer;
+
+/** We read PEM that a server's OpenSSL would refuse, or read only in part. */
+function checkForm(bytes: Buffer, { certs, isOrdered }: Bundle): Partial<Remarks> {
+  // In UTF-16 too.
+  if (
+    !isOrdered ||
+    looksLikeDer(bytes) ||
+    !/-\0?B\0?E\0?G\0?I\0?N/.test(bytes.toString('latin1'))
+  ) {
+    return {};
+  }
+  const blocks = openSslBlocks(bytes, 'the file') ?? [];
+  const readable = blocks.filter(({ kind }) => WANT_CERTS.required.includes(kind));
+  if (readable.length >= certs.length) return {};
+  const problem = {
+    code: 'MALFORMED_PEM',
+    message: 'The PEM is not in a form that Node.js or another server on OpenSSL can load.',
+    remedy:
+      'Save it as ASCII, with each BEGIN and END on a line of its own and not indented; ' +
+      '--save-chain writes it so.',
+  };
+  return { problems: [problem] };
+}
 
 function checkKey(
   leaf: X509Certificate,
@@ -128,6 +154,7 @@ export async function checkDeployment(
     !args.has('purpose') && verdict.report.errors.some(({ code }) => code === 'INVALID_PURPOSE');
   return withRemarks(
     verdict,
+    checkForm(bytes, bundle),
     checkKey(leaf, bundle, key),
     checkOrder(bundle, verdict),
     checkMissing(bundle, verdict),

@@ -22,6 +22,8 @@ export interface Subject {
   readonly leaf: X509Certificate;
   /** What came with the leaf, from the server or in its file. */
   readonly offered: readonly X509Certificate[];
+  /** What stands beside the leaf in its file. `openssl verify` passes it over, but a peer sends it. */
+  readonly beside?: readonly X509Certificate[];
   readonly trust: Trust;
   /** The options are laid over it. */
   readonly param?: VerifyParam;
@@ -134,11 +136,11 @@ export class Examiner {
 
   /** Node has only what the peer sends, and tries one path. */
   #whyNodeRefuses(
-    { audience, leaf, offered, trust, param }: Subject,
+    { audience, leaf, offered, beside = [], trust, param }: Subject,
     chain: readonly X509Certificate[],
     sources: readonly Source[],
   ): string[] {
-    const own = audience === 'file' ? [...offered, ...this.untrusted] : offered;
+    const own = audience === 'file' ? [...beside, ...this.untrusted] : offered;
     const lacking = chain.filter(
       (cert, depth) => depth > 0 && sources[depth] !== 'trust store' && !includes(own, cert),
     );

@@ -18,6 +18,17 @@ const LDAP_EXTENDED_RESPONSE = 0x78;
 
 const XMPP_TLS = 'urn:ietf:params:xml:ns:xmpp-tls';
 
+const MAX_QUOTED = 200;
+
+const quoted = (words: string): string => words && `: "${words.slice(0, MAX_QUOTED)}"`;
+
+/** For a server that refuses the client before TLS is spoken of, as when it is full. */
+const turnedAway = (words: string): Error =>
+  Object.assign(new Error(`the server turns the connection away${quoted(words)}`), {
+    code: 'ERR_SERVER_REFUSED',
+    remedy: "See the server's log. It may be full, or refuse this address or this server name.",
+  });
+
 /** A reply of SMTP or FTP. Its last line has a space after the code, where the first has a dash. */
 async function reply(dialogue: Dialogue): Promise<string> {
   let line = await dialogue.line(/^\d{3}(?:[ -]|$)/);
@@ -26,20 +37,22 @@ async function reply(dialogue: Dialogue): Promise<string> {
   return line;
 }
 
-/** Sends each command if the reply before it has the code that is paired with that. */
+/** After the greeting, sends each command for as long as the replies have the expected codes. */
 async function converse(
   dialogue: Dialogue,
-  steps: readonly (readonly [command: string | null, code: string])[],
+  steps: readonly (readonly [command: string, code: string])[],
 ): Promise<string | undefined> {
+  const greeting = await reply(dialogue);
+  if (!greeting.startsWith('220')) throw turnedAway(greeting);
   for (const [command, code] of steps) {
-    if (command !== null) dialogue.send(`${command}\r\n`);
+    dialogue.send(`${command}\r\n`);
     const answer = await reply(dialogue);
     if (!answer.startsWith(code)) return answer;
   }
   return undefined;
 }
 
-/** The tag and contents of a BER element. Active Directory pads its lengths. */
+/** The tag and length of a BER element. Active Directory pads its lengths. */
 async function ldapHeader(dialogue: Dialogue): Promise<[tag: number, length: number]> {
   const [tag = 0, first = 0] = await dialogue.bytes(2);
   if (first < 0x80) return [tag, first];
@@ -52,6 +65,7 @@ const OPENINGS: Record<Protocol, Opening> = {
     dialogue.send(POSTGRES_SSL_REQUEST);
     const answer = (await dialogue.bytes(1)).toString('latin1');
     if (!'SNE'.includes(answer)) throw dialogue.foreign();
+    if (answer === 'E') throw turnedAway('');
     return answer === 'S' ? undefined : '';
   },
 
@@ -59,7 +73,7 @@ const OPENINGS: Record<Protocol, Opening> = {
     const header = await dialogue.bytes(4);
     if (header[3] !== 0 || header[2] !== 0) throw dialogue.foreign();
     const greeting = await dialogue.bytes(header.readUInt16LE());
-    if (greeting[0] === MYSQL.error) return greeting.toString('latin1', 3);
+    if (greeting[0] === MYSQL.error) throw turnedAway(greeting.toString('latin1', 3));
     // After the server's version come a connection ID, eight bytes of salt and a filler.
     const flagsAt = greeting.indexOf(0) + 14;
     if (greeting[0] !== MYSQL.version || flagsAt + 2 > greeting.length) throw dialogue.foreign();
@@ -76,19 +90,15 @@ const OPENINGS: Record<Protocol, Opening> = {
 
   smtp: (dialogue) =>
     converse(dialogue, [
-      [null, '220'],
       [`EHLO ${dialogue.ownAddressLiteral}`, '250'],
       ['STARTTLS', '220'],
     ]),
 
-  ftp: (dialogue) =>
-    converse(dialogue, [
-      [null, '220'],
-      ['AUTH TLS', '234'],
-    ]),
+  ftp: (dialogue) => converse(dialogue, [['AUTH TLS', '234']]),
 
   async imap(dialogue) {
     const greeting = await dialogue.line(/^\* /);
+    if (/^\* BYE/i.test(greeting)) throw turnedAway(greeting);
     if (!/^\* OK/i.test(greeting)) return greeting;
     dialogue.send('a STARTTLS\r\n');
     let answer = await dialogue.line();
@@ -98,7 +108,7 @@ const OPENINGS: Record<Protocol, Opening> = {
 
   async pop3(dialogue) {
     const greeting = await dialogue.line(/^(?:\+OK|-ERR)/);
-    if (!greeting.startsWith('+OK')) return greeting;
+    if (!greeting.startsWith('+OK')) throw turnedAway(greeting);
     dialogue.send('STLS\r\n');
     const answer = await dialogue.line();
     return answer.startsWith('+OK') ? undefined : answer;
@@ -124,8 +134,9 @@ const OPENINGS: Record<Protocol, Opening> = {
       /<\/(?:\w+:)?(?:features|error)>|<(?:\w+:)?features\s*\/>/,
       /^\s*(?:<|$)/,
     );
-    if (!features.includes(XMPP_TLS))
-      return /<(?:\w+:)?error>\s*<([\w-]+)/.exec(features)?.[1] ?? '';
+    const [, error] = /<(?:\w+:)?error>\s*<([\w-]+)/.exec(features) ?? [];
+    if (error !== undefined) throw turnedAway(error);
+    if (!features.includes(XMPP_TLS)) return '';
     dialogue.send(`<starttls xmlns='${XMPP_TLS}'/>`);
     const answer = await dialogue.through(/<proceed[^>]*\/>|<\/proceed>|<failure/);
     return answer.endsWith('<failure') ? 'failure' : undefined;
@@ -137,9 +148,7 @@ const WHERE_TO_ENABLE: Partial<Record<Protocol, string>> = {
   mysql: ', with ssl_cert and ssl_key',
 };
 
-const MAX_QUOTED = 200;
-
-/** Throws `ERR_STARTTLS_REFUSED` or `ERR_STARTTLS_PROTOCOL`. */
+/** Throws `ERR_SERVER_REFUSED`, `ERR_STARTTLS_REFUSED` or `ERR_STARTTLS_PROTOCOL`. */
 export async function startTls(
   protocol: Protocol,
   dialogue: Dialogue,
@@ -147,8 +156,7 @@ export async function startTls(
 ): Promise<void> {
   const refusal = await OPENINGS[protocol](dialogue, host);
   if (refusal === undefined) return;
-  const words = refusal && `: "${refusal.slice(0, MAX_QUOTED)}"`;
-  throw Object.assign(new Error(`the server does not offer TLS${words}`), {
+  throw Object.assign(new Error(`the server does not offer TLS${quoted(refusal)}`), {
     code: 'ERR_STARTTLS_REFUSED',
     remedy: `Give the server a certificate and turn TLS on${WHERE_TO_ENABLE[protocol] ?? ''}. Until then its connections are not encrypted.`,
   });

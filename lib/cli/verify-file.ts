@@ -1,5 +1,4 @@
 // A file, as `openssl verify` takes it.
-import type { X509Certificate } from 'node:crypto';
 import { readOr } from '../report/certificate.js';
 import { readCertificates } from '../x509/index.js';
 import { findLeaf } from '../x509/leaf.js';
@@ -25,7 +24,7 @@ function passedOver(
   wasOffered: boolean,
 ): string[] {
   const unused = certs.filter((cert) => !includes(chain, cert));
-  const leaf: X509Certificate = findLeaf(certs);
+  const leaf = findLeaf(certs);
   if (isOrdered && !includes([certs[0]], leaf)) {
     return [
       `The first certificate in the file is not its leaf, which is ${nameOf(leaf)}. As in ` +
@@ -55,6 +54,7 @@ export async function verifyFile(
     audience: 'file',
     leaf: isOrdered ? certs[0] : leafOf(certs, bundle.readKey()),
     offered: isOrdered ? [] : certs,
+    beside: certs,
     trust,
   });
   const notes = passedOver(bundle, verdict, args.all('untrusted').includes(name));

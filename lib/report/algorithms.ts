@@ -26,7 +26,7 @@ const GOST = '1.2.643.';
 /** RSA and elliptic curves. Such a key that cannot be read is damaged, or is on an unknown curve. */
 const CLASSIC = /^1\.2\.840\.(?:113549|10045)\./;
 
-function hasPostQuantum(): boolean {
+export function hasPostQuantum(): boolean {
   const [major = 0, minor = 0] = process.versions.openssl.split('.').map(Number);
   return major > 3 || (major === 3 && minor >= 5);
 }

@@ -29,8 +29,8 @@ export function readPfx(bytes: Buffer, passphrase = ''): Pfx {
   if (contents === 'cipher') {
     throw codedError(
       'ERR_PFX_CIPHER',
-      'it is a PKCS#12 file with a cipher that Node.js lacks, such as RC2, or is damaged; ' +
-        'convert it with openssl pkcs12 -legacy',
+      'it is a PKCS#12 file with a cipher or a kind of key that this Node.js lacks, or is ' +
+        'damaged; for an old cipher such as RC2, convert it with openssl pkcs12 -legacy',
     );
   }
   const { certs, key } = contents;

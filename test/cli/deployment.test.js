@@ -1,5 +1,6 @@
 import { createPrivateKey } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { createSecureContext } from 'node:tls';
 import { describe, expect, test } from 'vitest';
 import { days, newKeys, newPki, newRoot, pkcs7 } from '../../pki/index.js';
 import { file } from '../support/system.js';
@@ -20,6 +21,7 @@ describe('check', () => {
   test.each([
     ['a chain and --key', () => [server.chain, '--key', file(server.key)]],
     ['a chain with its key', () => [server.key + server.chain]],
+    ['a chain from Windows', () => [`\ufeff${server.chain}${server.key}`.replaceAll('\n', '\r\n')]],
     ['a key from standard input', () => [server.key, '--key', '-', file(server.chain)]],
     ['a key in DER', () => [server.chain, '--key', file(exported({ format: 'der' }))]],
     ['an encrypted key', () => [server.chain + encrypted('pem'), ...pass]],
@@ -75,6 +77,16 @@ describe('check', () => {
   ])('finds %s, as a client would', async (error, given) => {
     const { code, found } = await check(...given());
     expect([code, found[0]]).toEqual([2, error]);
+  });
+
+  test.each([
+    ['joined with no newline', server.pem.trimEnd() + ca.pem],
+    ['indented', server.chain.replace(/^/gm, '  ')],
+    ['on one line', server.chain.replaceAll('\n', '\\n')],
+    ['in UTF-16', Buffer.from(`\ufeff${server.chain}`, 'utf16le')],
+  ])('finds PEM that is %s, which Node.js cannot load', async (_, cert) => {
+    expect(() => createSecureContext({ cert })).toThrow();
+    expect(await check(cert)).toMatchObject({ code: 2, found: [], faults: ['MALFORMED_PEM'] });
   });
 
   const crossSigned = newRoot('Old Root').issueCa('Root CA', { keys: root.keys });

@@ -43,6 +43,7 @@ describe('--fetch', () => {
     const { stdout } = await command(args, { input: leaf.pem });
     expect(stdout).toMatch(/^stdin: OK, with a warning\nWarning: Node.js alone will refuse/);
     expect(readFileSync(saved, 'utf8')).toBe(leaf.pem + ca.pem + root.pem);
+    expect((await report(args, { input: leaf.chain })).warnings).toEqual([]);
     expect((await report([...args, '-untrusted', saved], { input: leaf.pem })).warnings).toEqual(
       [],
     );

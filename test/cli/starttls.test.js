@@ -7,6 +7,7 @@ import { parseTarget } from '../../dist/cli/targets.js';
 import { mariadb, MARIADB } from '../integrations/support/mariadb.js';
 import { goodServer, root } from '../integrations/support/parties.js';
 import { hasPostgres, postgres } from '../integrations/support/postgres.js';
+import { slapd, SLAPD } from '../integrations/support/slapd.js';
 import { file, missing, missingProgram } from '../support/system.js';
 import { HOST, listen, serveStock } from '../support/tls.js';
 import { command, report, UNPRINTABLE } from './support.js';
@@ -34,6 +35,10 @@ describe('against the real server', () => {
     expect(await check('--starttls', 'mysql', target)).toMatchObject(VERIFIED);
     expect((await check(target)).failure.remedy).toMatch(/use --starttls mysql\.$/);
     expect(await check(`mysql://${other}/db`)).toMatchObject(NO_TLS);
+  });
+
+  test.skipIf(missingProgram(SLAPD))('OpenLDAP', async () => {
+    expect(await check((await slapd(goodServer)).plainUrl)).toMatchObject(VERIFIED);
   });
 
   test.each([
@@ -104,6 +109,19 @@ describe('against a mock', () => {
     ['xmpp', ['', FEATURES, '<failure/>']],
   ])('says that %s declines', async (protocol, lines) => {
     expect(await check('--starttls', protocol, await scripted(lines))).toMatchObject(NO_TLS);
+  });
+
+  test.each([
+    ['smtp', ['421 too busy\r\n']],
+    ['imap', ['* BYE too busy\r\n']],
+    ['pop3', ['-ERR too busy\r\n']],
+    ['mysql', [`${hex('0b000000ff1004')}too busy`]],
+    ['xmpp', ['', `${STREAM}<stream:error><too-busy/></stream:error>`]],
+  ])('does not take a busy %s server for one without TLS', async (protocol, lines) => {
+    expect((await check('--starttls', protocol, await scripted(lines))).failure).toMatchObject({
+      code: 'ERR_SERVER_REFUSED',
+      message: expect.stringMatching(/too.busy/),
+    });
   });
 
   test.each(['postgres', 'mysql', 'smtp', 'pop3', 'ftp', 'ldap', 'xmpp'])(
