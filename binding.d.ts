@@ -7,6 +7,7 @@ import type { CrlBinding } from './binding/crl.js';
 import type { OcspBinding } from './binding/ocsp.js';
 import type { ParamBinding } from './binding/param.js';
 import type { PathSearchBinding } from './binding/path-search.js';
+import type { RevocationBinding } from './binding/revocation.js';
 import type { SslBinding } from './binding/ssl.js';
 import type { StoreBinding } from './binding/store.js';
 import type { VerifyBinding } from './binding/verify.js';
@@ -18,6 +19,7 @@ export type * from './binding/handles.js';
 export type * from './binding/ocsp.js';
 export type * from './binding/param.js';
 export type * from './binding/path-search.js';
+export type * from './binding/revocation.js';
 export type * from './binding/ssl.js';
 export type * from './binding/store.js';
 export type * from './binding/verify.js';
@@ -30,6 +32,7 @@ export interface Binding
     OcspBinding,
     ParamBinding,
     PathSearchBinding,
+    RevocationBinding,
     SslBinding,
     StoreBinding,
     VerifyBinding {

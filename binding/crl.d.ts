@@ -28,6 +28,11 @@ export interface CrlBinding {
     /** Bit n is bit n of ReasonFlags. */
     reasonBits: number | null;
   } | null;
+  /** Equal for CRLs with the same authority key ID and issuing distribution point. */
+  crlScope(crl: CrlHandle): string;
+  crlEntryCount(crl: CrlHandle): number;
+  /** Null unless it has an entry for `cert`. */
+  crlRevocationTime(crl: CrlHandle, cert: CertHandle): number | null;
   crlHasSameScope(one: CrlHandle, other: CrlHandle): boolean;
   crlVerify(crl: CrlHandle, issuer: CertHandle): boolean;
   crlVerifyAsync(crl: CrlHandle, issuer: CertHandle): Promise<boolean>;

@@ -1,21 +1,24 @@
 import type { CertHandle } from './handles.js';
 
+/** Times are in milliseconds since 1970. */
+export interface OcspFields {
+  status: 'good' | 'revoked' | 'unknown';
+  thisUpdate: number;
+  nextUpdate: number | null;
+  revokedAt: number | null;
+  revocationReason: string | null;
+  /** When the responder's certificate expires. Null if the issuer signed. */
+  signerExpiry: number | null;
+}
+
 export interface OcspBinding {
   ocspRequest(cert: CertHandle, issuer: CertHandle): Buffer;
-  /** `maxAge` is -1 for no limit. Both are in seconds. */
+  /** Checks all but the response's own dates. A delegated responder must be valid at `seconds`. */
   verifyOcsp(
     response: Uint8Array,
     cert: CertHandle,
     issuer: CertHandle,
-    skew: number,
-    maxAge: number,
-  ): {
-    /** Why OpenSSL finds the response out of date; null if it is fresh. */
-    staleness: string | null;
-    status: 'good' | 'revoked' | 'unknown';
-    thisUpdate: number;
-    nextUpdate: number | null;
-    revokedAt: number | null;
-    revocationReason: string | null;
-  };
+    trustedResponders: readonly CertHandle[],
+    seconds: number,
+  ): OcspFields;
 }

@@ -42,7 +42,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
          {ExportCalls,     ExportCertificate, ExportConnection, ExportConstants,    ExportContext,
           ExportCrl,       ExportFailure,     ExportFindings,   ExportHooks,        ExportName,
           ExportNodeRoots, ExportOcsp,        ExportParam,      ExportPathSearch,   ExportPem,
-          ExportPkcs12,    ExportPreparedCrl, ExportStore,      ExportStoreContext, ExportVerify}) {
+          ExportPkcs12,    ExportPreparedCrl, ExportRevocation, ExportStore,      ExportStoreContext, ExportVerify}) {
       add(exports);
     }
   } catch (...) {

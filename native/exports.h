@@ -15,6 +15,7 @@ void ExportPathSearch(Napi::Object exports);
 void ExportPem(Napi::Object exports);
 void ExportPkcs12(Napi::Object exports);
 void ExportPreparedCrl(Napi::Object exports);
+void ExportRevocation(Napi::Object exports);
 void ExportStore(Napi::Object exports);
 void ExportStoreContext(Napi::Object exports);
 void ExportVerify(Napi::Object exports);

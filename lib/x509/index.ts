@@ -26,6 +26,7 @@ export {
   createOcspRequest,
   type OcspOptions,
   type OcspStatus,
+  type OcspVerifyOptions,
   verifyOcspResponse,
 } from './ocsp.js';
 export { type Certs, readCertificates } from './read.js';

@@ -1,6 +1,7 @@
 import { types } from 'node:util';
-import { checkCount, checkOptions, invalidType, viewOf } from '../base/arguments.js';
-import { codedError } from '../base/errors.js';
+import type { OcspFields } from '../../binding.js';
+import { checkCount, checkOptions, invalidType, invalidValue, viewOf } from '../base/arguments.js';
+import { codedError, type CodedError } from '../base/errors.js';
 import { native } from '../base/native.js';
 import { type Certs, readFirstCert } from './read.js';
 
@@ -13,6 +14,12 @@ export interface OcspOptions {
    * `nextUpdate`, or for a day if it has none.
    */
   maxAge?: number;
+}
+
+/** The options of {@link verifyOcspResponse}. */
+export interface OcspVerifyOptions extends OcspOptions {
+  /** Judges the response and its responder as of this time. Unset, now. */
+  time?: Date;
 }
 
 /** What an OCSP response says about one certificate. */
@@ -29,12 +36,56 @@ export interface OcspStatus {
   revocationReason: string | null;
 }
 
-const DEFAULT_SKEW = 5 * 60 * 1000;
-const OPEN_ENDED_MAX_AGE = 24 * 60 * 60 * 1000;
+const SECOND = 1000;
+const DEFAULT_SKEW = 5 * 60 * SECOND;
+const OPEN_ENDED_MAX_AGE = 24 * 60 * 60 * SECOND;
 
-const toSeconds = (name: string, value: number): number =>
-  Math.ceil(checkCount(name, value) / 1000);
 const toDate = (time: number | null): Date | null => (time === null ? null : new Date(time));
+
+export const toOcspStatus = (found: OcspFields): OcspStatus => ({
+  status: found.status,
+  thisUpdate: new Date(found.thisUpdate),
+  nextUpdate: toDate(found.nextUpdate),
+  revokedAt: toDate(found.revokedAt),
+  revocationReason: found.revocationReason,
+});
+
+export function checkFreshness(options: OcspOptions): OcspOptions {
+  const freshness: OcspOptions = {};
+  for (const name of ['clockSkew', 'maxAge'] as const) {
+    const value = options[name] ?? null;
+    // Responses count in whole seconds.
+    if (value !== null) freshness[name] = Math.ceil(checkCount(name, value) / SECOND) * SECOND;
+  }
+  return freshness;
+}
+
+/** The rule and the words of `OCSP_check_validity`, which knows no time but the present. */
+function faultOfDates(found: OcspFields, time: number, options: OcspOptions): string | undefined {
+  const { thisUpdate, nextUpdate, signerExpiry } = found;
+  const { clockSkew = DEFAULT_SKEW, maxAge } = options;
+  const now = Math.floor(time / SECOND) * SECOND;
+  if (thisUpdate > now + clockSkew) return 'status not yet valid';
+  if (thisUpdate <= now - (maxAge ?? Infinity)) return 'status too old';
+  if (now > (signerExpiry ?? Infinity)) return "its responder's certificate has expired";
+  if (nextUpdate === null) {
+    const isTooOld = maxAge === undefined && now - thisUpdate > OPEN_ENDED_MAX_AGE;
+    return isTooOld ? 'it has no nextUpdate and is over a day old' : undefined;
+  }
+  if (nextUpdate <= now - clockSkew) return 'status expired';
+  return nextUpdate < thisUpdate ? 'nextupdate before thisupdate' : undefined;
+}
+
+/** The error, if the response is not fresh at `time`. */
+export function staleness(
+  found: OcspFields,
+  time: number,
+  options: OcspOptions,
+): CodedError | undefined {
+  const fault = faultOfDates(found, time, options);
+  const message = 'The OCSP response has expired, is too old or is not yet valid';
+  return fault === undefined ? undefined : codedError('ERR_OCSP_STALE', `${message}: ${fault}`);
+}
 
 /**
  * A DER request for the status of `cert`, to POST to its responder. It has no nonce, so that the
@@ -52,7 +103,7 @@ export function createOcspRequest(cert: Certs, issuer: Certs): Buffer {
  * and signed by `issuer` or a responder that `issuer` authorized. The caller vouches for `issuer`.
  *
  * @throws `ERR_OCSP_MALFORMED`, `ERR_OCSP_UNSUCCESSFUL`, `ERR_OCSP_SIGNER`,
- * `ERR_OCSP_WRONG_CERTIFICATE` or `ERR_OCSP_STALE`, with OpenSSL's reason in the message. A stale
+ * `ERR_OCSP_WRONG_CERTIFICATE` or `ERR_OCSP_STALE`, with the reason in the message. A stale
  * response is authentic, so that error has what it said as `ocspStatus`.
  * @see {@link https://docs.openssl.org/3.0/man3/OCSP_resp_find_status/ OCSP_basic_verify}
  */
@@ -60,34 +111,21 @@ export function verifyOcspResponse(
   response: Uint8Array | ArrayBuffer,
   cert: Certs,
   issuer: Certs,
-  options: OcspOptions = {},
+  options: OcspVerifyOptions = {},
 ): OcspStatus {
   const bytes = viewOf(response);
   if (!types.isUint8Array(bytes)) throw invalidType('response', 'a Uint8Array', response);
-  const { clockSkew = DEFAULT_SKEW, maxAge } = checkOptions('options', options, [
-    'clockSkew',
-    'maxAge',
-  ]);
-  const { staleness, ...found } = native.verifyOcsp(
-    bytes,
-    readFirstCert(cert, 'cert'),
-    readFirstCert(issuer, 'issuer'),
-    toSeconds('clockSkew', clockSkew),
-    maxAge === undefined ? -1 : toSeconds('maxAge', maxAge),
-  );
-  const ocspStatus: OcspStatus = {
-    ...found,
-    thisUpdate: new Date(found.thisUpdate),
-    nextUpdate: toDate(found.nextUpdate),
-    revokedAt: toDate(found.revokedAt),
-  };
-  const stale = (why: string): Error =>
-    Object.assign(codedError('ERR_OCSP_STALE', `The OCSP response ${why}`), { ocspStatus });
-  if (staleness !== null) throw stale(`has expired, is too old or is not yet valid: ${staleness}`);
-  const isOpenEnded = found.nextUpdate === null && maxAge === undefined;
-  if (isOpenEnded && Date.now() - found.thisUpdate > OPEN_ENDED_MAX_AGE) {
-    throw stale('has no nextUpdate and is over a day old');
-  }
+  const given = checkOptions('options', options, ['clockSkew', 'maxAge', 'time']);
+  const freshness = checkFreshness(given);
+  const date = given.time ?? new Date(Date.now());
+  if (!types.isDate(date)) throw invalidType('time', 'a Date', date);
+  const time = date.getTime();
+  if (Number.isNaN(time)) throw invalidValue('time', 'a valid date', date);
+  const handles = [readFirstCert(cert, 'cert'), readFirstCert(issuer, 'issuer')] as const;
+  const found = native.verifyOcsp(bytes, ...handles, [], Math.floor(time / SECOND));
+  const ocspStatus = toOcspStatus(found);
+  const stale = staleness(found, time, freshness);
+  if (stale) throw Object.assign(stale, { ocspStatus });
   return ocspStatus;
 }
 

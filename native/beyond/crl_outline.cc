@@ -86,6 +86,15 @@ CrlPtr OutlineOf(const X509_CRL* crl) {
   return Assemble(crl, extensions);
 }
 
+CrlPtr CompleteOutlineOf(const X509_CRL* delta) {
+  const int mark = X509_CRL_get_ext_by_NID(delta, NID_delta_crl, -1);
+  Der extensions;
+  for (int index = 0; index < X509_CRL_get_ext_count(delta); index++) {
+    if (index != mark) extensions += EncodeExtension(delta, index);
+  }
+  return Assemble(delta, extensions);
+}
+
 // OpenSSL selects a base by the authority key ID that it parsed, and pairs a delta with a base by
 // the bytes of that extension. So the outline is parsed with a false one, then given the true one.
 CrlPtr DeltaOnlyOutlineOf(const X509_CRL* delta) {

@@ -8,6 +8,9 @@ namespace openssl_verify {
 
 CrlPtr OutlineOf(const X509_CRL* crl);
 
+// An outline without the mark of a delta, so that OpenSSL judges its scope.
+CrlPtr CompleteOutlineOf(const X509_CRL* delta);
+
 // An outline that OpenSSL can pair with a base CRL as its delta, but never selects as a base.
 CrlPtr DeltaOnlyOutlineOf(const X509_CRL* delta);
 

@@ -81,11 +81,34 @@ std::optional<Sha256> SignedPartsOf(const OCSP_BASICRESP* response) {
   return Sha256Of(parts.data(), static_cast<int>(parts.size()));
 }
 
+// The caller vouches for the issuer, and may have waived its faults.
+int ExcuseAnchor(int ok, X509_STORE_CTX* ctx) noexcept {
+  return static_cast<int>(ok != 0 || X509_STORE_CTX_get_error_depth(ctx) >=
+                                         X509_STORE_CTX_get_num_untrusted(ctx));
+}
+
+// The one of `trusted` that has signed the response, if any.
+X509* TrustedSigner(OCSP_BASICRESP* response, STACK_OF(X509)* trusted) {
+  const ErrorMark mark;
+  for (int index = 0; index < sk_X509_num(trusted); index++) {
+    X509* cert = sk_X509_value(trusted, index);
+    const CertStack one(Checked(sk_X509_new_null(), "sk_X509_new_null"));
+    Check(X509_add_cert(one.get(), cert, X509_ADD_FLAG_UP_REF) == 1, "X509_add_cert");
+    if (OCSP_basic_verify(response, one.get(), nullptr, OCSP_NOINTERN | OCSP_NOVERIFY) > 0) {
+      return cert;
+    }
+  }
+  return nullptr;
+}
+
 // The issuer is the only anchor, so the signer is the issuer or a responder that it delegated to.
-void CheckSigner(OCSP_BASICRESP* response, X509* issuer) {
+// Gives the signer.
+X509* CheckSigner(OCSP_BASICRESP* response, X509* issuer, int64_t seconds) {
   const StorePtr anchors(Checked(X509_STORE_new(), "X509_STORE_new"));
   Check(X509_STORE_add_cert(anchors.get(), issuer) == 1, "X509_STORE_add_cert");
   X509_STORE_set_flags(anchors.get(), X509_V_FLAG_PARTIAL_CHAIN);
+  X509_VERIFY_PARAM_set_time(X509_STORE_get0_param(anchors.get()), seconds);
+  X509_STORE_set_verify_cb(anchors.get(), ExcuseAnchor);
   const CertStack signers(Checked(sk_X509_new_null(), "sk_X509_new_null"));
   Check(X509_add_cert(signers.get(), issuer, X509_ADD_FLAG_UP_REF) == 1, "X509_add_cert");
   std::optional<Signature> signature;
@@ -102,6 +125,7 @@ void CheckSigner(OCSP_BASICRESP* response, X509* issuer) {
            TakeReasons());
   }
   if (signature && !is_remembered) signature->Remember(issuer);
+  return signer;
 }
 
 // The responder picks the digest of the certificate's identifier, so each entry is tried with its
@@ -117,17 +141,17 @@ bool IsAbout(const OCSP_SINGLERESP* entry, X509* cert, X509* issuer) {
   return wanted != nullptr && OCSP_id_cmp(wanted.get(), given.get()) == 0;
 }
 
-Napi::Value ReadStatus(Napi::Env env, OCSP_SINGLERESP* entry, int skew, int max_age) {
+Napi::Value ReadStatus(Napi::Env env, OCSP_SINGLERESP* entry, const X509* responder) {
   ASN1_GENERALIZEDTIME* revoked_at = nullptr;
   ASN1_GENERALIZEDTIME* this_update = nullptr;
   ASN1_GENERALIZEDTIME* next_update = nullptr;
   int reason = OCSP_REVOKED_STATUS_NOSTATUS;
   const int status =
       OCSP_single_get0_status(entry, &reason, &revoked_at, &this_update, &next_update);
-  ERR_clear_error();
-  const bool is_fresh = OCSP_check_validity(this_update, next_update, skew, max_age) == 1;
   const Napi::Object result = Napi::Object::New(env);
-  result.Set("staleness", is_fresh ? env.Null() : ToText(env, TakeReasons().c_str()));
+  result.Set("signerExpiry", responder == nullptr
+                                 ? env.Null()
+                                 : ToMilliseconds(env, X509_get0_notAfter(responder)));
   result.Set("status", OCSP_cert_status_str(status));
   result.Set("thisUpdate", ToMilliseconds(env, this_update));
   result.Set("nextUpdate", ToMilliseconds(env, next_update));
@@ -137,12 +161,15 @@ Napi::Value ReadStatus(Napi::Env env, OCSP_SINGLERESP* entry, int skew, int max_
   return result;
 }
 
-Napi::Value VerifyOcsp(Napi::Env env, Bytes der, X509* cert, X509* issuer, int skew, int max_age) {
+Napi::Value VerifyOcsp(Napi::Env env, Bytes der, X509* cert, X509* issuer, const CertStack& trusted,
+                       int64_t seconds) {
   const BasicResponsePtr response = ParseResponse(der);
-  CheckSigner(response.get(), issuer);
+  const X509* signer = TrustedSigner(response.get(), trusted.get());
+  if (signer == nullptr) signer = CheckSigner(response.get(), issuer, seconds);
+  const X509* responder = signer == nullptr || X509_cmp(signer, issuer) == 0 ? nullptr : signer;
   for (int index = 0; index < OCSP_resp_count(response.get()); index++) {
     OCSP_SINGLERESP* entry = OCSP_resp_get0(response.get(), index);
-    if (IsAbout(entry, cert, issuer)) return ReadStatus(env, entry, skew, max_age);
+    if (IsAbout(entry, cert, issuer)) return ReadStatus(env, entry, responder);
   }
   Throw("ERR_OCSP_WRONG_CERTIFICATE", "The OCSP response is about another certificate");
 }

@@ -1,6 +1,8 @@
 #include "x509/crl.h"
 
+#include <algorithm>
 #include <atomic>
+#include <string>
 
 namespace openssl_verify {
 namespace {
@@ -115,21 +117,38 @@ Napi::Value CrlIssuingPoint(Napi::Env env, X509_CRL* crl) {
   return result;
 }
 
-bool HaveSameExtension(const X509_CRL* one, const X509_CRL* other, int nid) {
-  const auto value = [nid](const X509_CRL* crl) -> const ASN1_OCTET_STRING* {
-    const int index = X509_CRL_get_ext_by_NID(crl, nid, -1);
-    return index < 0 ? nullptr : X509_EXTENSION_get_data(X509_CRL_get_ext(crl, index));
-  };
-  const ASN1_OCTET_STRING* first = value(one);
-  const ASN1_OCTET_STRING* second = value(other);
-  if (first == nullptr || second == nullptr) return first == second;
-  return ASN1_OCTET_STRING_cmp(first, second) == 0;
+// Empty if it is absent.
+std::string ExtensionBytes(const X509_CRL* crl, int nid) {
+  const int index = X509_CRL_get_ext_by_NID(crl, nid, -1);
+  if (index < 0) return {};
+  const ASN1_OCTET_STRING* value = X509_EXTENSION_get_data(X509_CRL_get_ext(crl, index));
+  const int size = ASN1_STRING_length(value);
+  return std::to_string(size) + ':' +
+         std::string(reinterpret_cast<const char*>(ASN1_STRING_get0_data(value)), size);
+}
+
+std::string ScopeOf(const X509_CRL* crl) {
+  return ExtensionBytes(crl, NID_authority_key_identifier) + ',' +
+         ExtensionBytes(crl, NID_issuing_distribution_point);
+}
+
+Napi::Value CrlScopeBytes(Napi::Env env, X509_CRL* crl) {
+  const std::string scope = ScopeOf(crl);
+  return ToLatin1(env, reinterpret_cast<const unsigned char*>(scope.data()), scope.size());
+}
+
+int CrlEntryCount(Napi::Env /*env*/, X509_CRL* crl) {
+  return std::max(sk_X509_REVOKED_num(X509_CRL_get_REVOKED(crl)), 0);
+}
+
+Napi::Value CrlRevocationTime(Napi::Env env, X509_CRL* crl, X509* cert) {
+  X509_REVOKED* entry = nullptr;
+  if (X509_CRL_get0_by_cert(crl, &entry, cert) == 0) return env.Null();
+  return ToMilliseconds(env, X509_REVOKED_get0_revocationDate(entry));
 }
 
 bool CrlHasSameScope(Napi::Env /*env*/, X509_CRL* one, X509_CRL* other) {
-  return X509_CRL_cmp(one, other) == 0 &&
-         HaveSameExtension(one, other, NID_authority_key_identifier) &&
-         HaveSameExtension(one, other, NID_issuing_distribution_point);
+  return X509_CRL_cmp(one, other) == 0 && ScopeOf(one) == ScopeOf(other);
 }
 
 }  // namespace
@@ -173,6 +192,9 @@ void ExportCrl(Napi::Object exports) {
   Export(exports, "crlFindCert", CrlFindCert);
   Export(exports, "crlCaIssuers", CrlCaIssuers);
   Export(exports, "crlIssuingPoint", CrlIssuingPoint);
+  Export(exports, "crlScope", CrlScopeBytes);
+  Export(exports, "crlEntryCount", CrlEntryCount);
+  Export(exports, "crlRevocationTime", CrlRevocationTime);
   Export(exports, "crlHasSameScope", CrlHasSameScope);
 }
 

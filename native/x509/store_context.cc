@@ -18,7 +18,8 @@ Napi::Value GetDer(Napi::Env env, Frame* frame) {
 }
 
 Napi::Value CurrentCrl(Napi::Env env, Frame* frame) {
-  return ToHandle(env, X509_STORE_CTX_get0_current_crl(frame->ctx()));
+  X509_CRL* crl = frame->verifier()->current_crl;
+  return ToHandle(env, crl != nullptr ? crl : X509_STORE_CTX_get0_current_crl(frame->ctx()));
 }
 
 Napi::Value CurrentIssuer(Napi::Env env, Frame* frame) {

@@ -122,6 +122,8 @@ class Verifier : Pinned {
 
   // If set, what X509_STORE_CTX_get0_current_issuer should give. OpenSSL has no setter for it.
   const X509* current_issuer = nullptr;
+  // The same for X509_STORE_CTX_get0_current_crl.
+  X509_CRL* current_crl = nullptr;
 
   [[nodiscard]] std::time_t started_at() const { return started_at_; }
   // The CRLs that OpenSSL has chosen so far, for the chains of their signers too.
