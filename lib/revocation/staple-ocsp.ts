@@ -1,16 +1,18 @@
-import type { X509Certificate } from 'node:crypto';
 import { checkOptions } from '../base/arguments.js';
 import { codeOf, messageOf } from '../base/errors.js';
 import { LruMap } from '../base/lru-map.js';
-import { type Certs, readCertificates } from '../core.js';
-import { isIssuedBy } from '../policy/links.js';
-import { describeRevocation } from '../policy/staple.js';
 import { isHttpUri } from '../download/download.js';
-import { OcspCache, OcspEntry } from './ocsp-cache.js';
+import { Downloader, MIB } from '../download/downloader.js';
 import { FETCH_OPTIONS, type FetchOptions } from '../download/options.js';
 import { type FetchError, fetchError, noHttpUriError } from '../download/reporter.js';
-import { Alarm } from './alarm.js';
-import { DAY, keepingAlive, SECOND } from '../download/timing.js';
+import { DAY, HOUR, keepingAlive, monotonic, type Urgency } from '../download/timing.js';
+import { isIssuedBy } from '../policy/links.js';
+import { describeRevocation } from '../policy/staple.js';
+import { toOcspStatus } from '../x509/ocsp.js';
+import { type Certs, readCertificates, readFirstCert } from '../x509/read.js';
+import { OcspSource, RESPONSE_BYTES } from './refresher/ocsp-source.js';
+import { Refresher } from './refresher/refresher.js';
+import { certificateOf, type Path } from './status/certificate.js';
 
 /** What {@link stapleOcsp} returns: a listener for a server's `'OCSPRequest'`. */
 export interface OcspStapler {
@@ -30,55 +32,41 @@ export interface OcspStapler {
 
 /** A certificate that is not served for so long has been renewed. */
 const IDLE_TIME = 7 * DAY;
-const RETRY_AFTER_EXPIRY = 10 * SECOND;
-/** For a certificate and its response, to turn `cacheBytes` into a number of them. */
-const TYPICAL_BYTES = 4096;
 
-/** Keeps the response for one certificate fresh. */
-class Staple {
-  readonly #cache: OcspCache;
-  readonly #entry: OcspEntry;
-  readonly #alarm = new Alarm(() => {
-    if (Date.now() - this.#usedAt < IDLE_TIME) void this.refresh();
-  });
-  #refreshing: Promise<FetchError | undefined> | undefined;
-  #usedAt = Date.now();
-
-  constructor(cache: OcspCache, cert: X509Certificate, issuer: X509Certificate) {
-    this.#cache = cache;
-    this.#entry = new OcspEntry(cert, issuer);
-    if (!this.#entry.uris.some(isHttpUri)) throw noHttpUriError('OCSP responder', this.#entry.uris);
+/** Tells the operator of a response that is authentic, but of no use to the server. */
+class Staple extends OcspSource {
+  get response(): Buffer | null {
+    return this.expiry === undefined ? null : (this.answer?.der ?? null);
   }
 
-  take(): Buffer | null {
-    this.#usedAt = Date.now();
-    if (!this.#alarm.isSet) void this.refresh();
-    return this.#entry.freshAnswer?.der ?? null;
-  }
-
-  /** Gives the reason if it is left without a fresh response. Never rejects. */
-  refresh(): Promise<FetchError | undefined> {
-    return (this.#refreshing ??= this.#load().finally(() => (this.#refreshing = undefined)));
-  }
-
-  async #load(): Promise<FetchError | undefined> {
-    const entry = this.#entry;
-    const { reporter } = this.#cache.downloader;
-    await this.#cache.forceRefresh(entry, false);
-    const { freshAnswer, backoff, uris } = entry;
-    const uri = uris.find(isHttpUri);
-    if (!freshAnswer && !backoff.error) {
-      // Only the allowance for clock skew let it pass, and a client may make none.
-      this.#alarm.set(Date.now() + RETRY_AFTER_EXPIRY);
-      return reporter.report(fetchError('ERR_OCSP_STALE', 'The OCSP response has expired', uri));
+  protected override async download(urgency: Urgency): Promise<FetchError | undefined> {
+    const error = await super.download(urgency);
+    const { answer } = this;
+    if (error !== undefined || answer === undefined) return error;
+    const report = (code: string, message: string): FetchError =>
+      this.supplies.downloader.reporter.report(
+        fetchError(code, message, this.uris.find(isHttpUri)),
+      );
+    // Only the allowance for clock skew let it pass, and a client may make none.
+    if (this.response === null) return report('ERR_OCSP_STALE', 'The OCSP response has expired');
+    if (answer.status === 'revoked') {
+      const why = describeRevocation(toOcspStatus(answer));
+      report('ERR_OCSP_REVOKED', `The server's certificate is revoked: ${why}`);
     }
-    this.#alarm.set(entry.dueAt);
-    if (freshAnswer?.status === 'revoked' && !backoff.error) {
-      const message = `The server's certificate is revoked: ${describeRevocation(freshAnswer)}`;
-      reporter.report(fetchError('ERR_OCSP_REVOKED', message, uri));
-    }
-    return freshAnswer ? undefined : backoff.error;
+    return undefined;
   }
+}
+
+function pathOf(der: Buffer, issuers: Certs): Path {
+  const [cert, ...others] = readCertificates([der, issuers]);
+  const issuer = cert && others.find((other) => isIssuedBy(cert, other));
+  if (cert === undefined || issuer === undefined) {
+    const message = "The server's certificate needs its issuer beside it to staple a response";
+    throw fetchError('ERR_OCSP_NO_ISSUER', message);
+  }
+  const own = certificateOf(readFirstCert(cert, 'cert'));
+  if (!own.ocspUris.some(isHttpUri)) throw noHttpUriError('OCSP responder', own.ocspUris);
+  return [own, certificateOf(readFirstCert(issuer, 'issuer'))];
 }
 
 /**
@@ -89,35 +77,47 @@ class Staple {
  * @throws `ERR_INVALID_ARG_TYPE`, `ERR_INVALID_ARG_VALUE` or `ERR_OUT_OF_RANGE` for a bad option.
  */
 export function stapleOcsp(options: FetchOptions = {}): OcspStapler {
-  const cache = new OcspCache(checkOptions('options', options, FETCH_OPTIONS));
-  const { cacheBytes, reporter } = cache.downloader;
-  const staples = new LruMap<string, Staple>(Math.ceil(cacheBytes / TYPICAL_BYTES));
+  checkOptions('options', options, FETCH_OPTIONS);
+  const downloader = new Downloader(options, { maxBytes: RESPONSE_BYTES, cacheBytes: 64 * MIB });
+  const refresher = new Refresher(downloader, {
+    maxAge: HOUR,
+    maxResponseBytes: downloader.maxBytes,
+  });
+  const { cache } = refresher;
+  /** By the certificate's DER, so that a handshake parses nothing. */
+  const keys = new LruMap<string, string>(downloader.cacheBytes);
 
   /** Throws a failure that has been reported. */
   function stapleFor(der: Buffer, issuers: Certs): Staple {
-    const key = der.toString('latin1');
+    const text = der.toString('latin1');
+    const key = keys.get(text) ?? '';
+    const full = cache.thrashing(key);
+    if (full) throw full;
     try {
-      const staple = staples.get(key) ?? create(der, issuers);
-      staples.set(key, staple);
-      return staple;
+      let staple = cache.find(key);
+      if (staple === undefined) {
+        const path = pathOf(der, issuers);
+        staple = new Staple(path, path[0].ocspUris, refresher);
+        keys.set(text, staple.key, text.length);
+      }
+      staple = cache.use(staple);
+      staple.heldUntil = monotonic() + IDLE_TIME;
+      return staple as Staple;
     } catch (cause) {
       const { uri = null } = cause as Partial<FetchError>;
-      throw reporter.report(fetchError(codeOf(cause) ?? 'ERR_FETCH_FAILED', messageOf(cause), uri));
+      throw downloader.reporter.report(
+        fetchError(codeOf(cause) ?? 'ERR_FETCH_FAILED', messageOf(cause), uri),
+      );
     }
-  }
-
-  function create(der: Buffer, issuers: Certs): Staple {
-    const [cert, ...others] = readCertificates([der, issuers]);
-    const issuer = cert && others.find((other) => isIssuedBy(cert, other));
-    if (cert && issuer) return new Staple(cache, cert, issuer);
-    const message = "The server's certificate needs its issuer beside it to staple a response";
-    throw fetchError('ERR_OCSP_NO_ISSUER', message);
   }
 
   const listener: (...args: Parameters<OcspStapler>) => void = (certificate, issuer, callback) => {
     let response: Buffer | null = null;
     try {
-      response = stapleFor(certificate, issuer?.length ? issuer : []).take();
+      const staple = stapleFor(certificate, issuer?.length ? issuer : []);
+      if (staple.isDue) refresher.loadSoon(staple);
+      else refresher.schedule(staple);
+      ({ response } = staple);
     } catch {
       // A handshake without a staple is better than none.
     }
@@ -126,7 +126,10 @@ export function stapleOcsp(options: FetchOptions = {}): OcspStapler {
 
   async function preload(chain: Certs): Promise<void> {
     const [cert, ...issuers] = readCertificates(chain);
-    const error = await keepingAlive(stapleFor(cert?.raw ?? Buffer.of(), issuers).refresh());
+    const staple = stapleFor(cert?.raw ?? Buffer.of(), issuers);
+    await keepingAlive(refresher.demand([staple]));
+    const error =
+      cache.thrashing(staple.key) ?? (staple.response ? undefined : staple.backoff.error);
     if (error) throw error;
   }
 

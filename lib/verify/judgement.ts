@@ -28,6 +28,8 @@ export interface FinishedChain {
   readonly untrusted: readonly CertHandle[];
   /** The CRLs that OpenSSL's own check has just used. Empty when a chain is judged again. */
   readonly crls: readonly CrlHandle[];
+  /** Those of the `crls` option and of `addCrls`, used or not. */
+  readonly givenCrls?: readonly CrlHandle[];
   /** The parameters that it was verified under: the names wanted, the flags, and any fixed time. */
   readonly param: ParamFields;
   readonly store: Forward['X509Store'];

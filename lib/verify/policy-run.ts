@@ -108,6 +108,7 @@ export class PolicyRun {
       isAccepted,
       isProven: isAccepted && this.isProven,
       crls: native.frameUsedCrls(frame),
+      givenCrls: native.frameGivenCrls(frame),
       param: native.paramRead(frame),
       canWait: canWait && !this.#isTrial,
       isTrial: this.#isTrial,

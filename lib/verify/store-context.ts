@@ -83,6 +83,8 @@ export interface Lender {
   readonly data: Map<unknown, unknown>;
   verifyCallback: VerifyCallback | null;
   readonly crlSources: CrlSource[];
+  /** Whether hooks or `crlSources` take part. */
+  readonly isHooked: boolean;
   maxPaths: number;
   verifyCert(ctx: StoreContext, frame: Frame): boolean;
   /** What `verifyCert` means inside a composition: the callbacks that follow. */
@@ -98,7 +100,7 @@ export interface Lender {
 
 export type Role = 'step' | 'policy notification' | 'cert verify';
 
-interface Loan {
+export interface Loan {
   readonly lender: Lender;
   readonly frame: Frame;
   readonly role: Role;
@@ -113,7 +115,7 @@ export function lend(lender: Lender, frame: Frame, role: Role): StoreContext {
 
 const frameOf = (self: StoreContext): Frame => internals.of(self).frame;
 
-function loanOf(self: StoreContext): Loan {
+export function loanOf(self: StoreContext): Loan {
   const loan = internals.of(self);
   // Throws if the callback has returned.
   native.frameError(loan.frame);
