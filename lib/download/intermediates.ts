@@ -2,8 +2,9 @@ import type { X509Certificate } from 'node:crypto';
 import { checkOptions } from '../base/arguments.js';
 import { caIssuerUris, constants, type StoreContext } from '../core.js';
 import type { CertVerifyPolicy } from '../policy/compose.js';
-import { configured } from '../policy/configured.js';
+import { definePolicy } from '../verify/policy.js';
 import { NO_ANCHOR_ERRORS } from '../verify/trust-errors.js';
+import { urisOrNone } from '../x509/extensions.js';
 import { isHttpUri } from './download.js';
 import { Downloader, KIB, MIB } from './downloader.js';
 import { IssuerCache } from './issuer-cache.js';
@@ -50,7 +51,7 @@ export function fetchIntermediates(options: FetchOptions = {}): CertVerifyPolicy
     search.failure = error ?? search.failure;
   }
 
-  return configured(['fetchIntermediates', options], (ctx, next = () => ctx.verifyCert()) => {
+  const build: CertVerifyPolicy = (ctx, next = () => ctx.verifyCert()) => {
     const search = stateOf<Search>(ctx, cache, () => ({ found: new Map() }));
     // OpenSSL takes the first issuer that fits, so the latest must come before those that failed.
     const fetched = [...search.found.values()].reverse().flat();
@@ -58,7 +59,9 @@ export function fetchIntermediates(options: FetchOptions = {}): CertVerifyPolicy
     if (next()) return true;
     if (ctx.wantRetryVerify) return false;
 
-    const uris = inNeedOfIssuer(ctx, fetched).flatMap(caIssuerUris);
+    const uris = inNeedOfIssuer(ctx, fetched).flatMap((cert) =>
+      urisOrNone(() => caIssuerUris(cert)),
+    );
     const uri = uris.find((each) => isHttpUri(each) && !search.found.has(each));
     if (uri === undefined) {
       // None of them helped, and the next download may.
@@ -72,5 +75,9 @@ export function fetchIntermediates(options: FetchOptions = {}): CertVerifyPolicy
     if (search.found.size < maxFetches) return retryAfter(ctx, fetchInto(search, uri));
     const failure = limitError(`the chain needs more than ${maxFetches} downloads`);
     return ctx.reject(ctx.error, reporter.report(failure));
-  });
+  };
+  return definePolicy(
+    { name: 'fetchIntermediates', slot: 'certVerify', configuration: [options], build },
+    build,
+  );
 }

@@ -49,14 +49,15 @@ export type CrlPolicy = CertVerifyPolicy & {
 
 /** The store's hooks have their say on the CRLs that cleared the chain, as in OpenSSL's own check. */
 function satisfiesHooks(ctx: StoreContext, { crls }: Outcome): boolean {
-  const { checkCrl, certCrl } = ctx.store.hooks;
-  if (checkCrl === undefined && certCrl === undefined) return true;
+  const { hooks } = ctx.store;
+  if (!('checkCrl' in hooks || 'certCrl' in hooks)) return true;
   const passed = (): boolean => true;
   return ctx.chain.every((cert, depth) =>
     (crls[depth] ?? []).every(({ crl }) => {
       ctx.errorDepth = depth;
-      if (checkCrl && !returnedBoolean('checkCrl', checkCrl(ctx, crl, passed))) return false;
-      return !certCrl || returnedBoolean('certCrl', certCrl(ctx, crl, cert, passed));
+      if (hooks.checkCrl && !returnedBoolean('checkCrl', hooks.checkCrl(ctx, crl, passed)))
+        return false;
+      return !hooks.certCrl || returnedBoolean('certCrl', hooks.certCrl(ctx, crl, cert, passed));
     }),
   );
 }

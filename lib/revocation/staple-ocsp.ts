@@ -35,6 +35,10 @@ const IDLE_TIME = 7 * DAY;
 
 /** Tells the operator of a response that is authentic, but of no use to the server. */
 class Staple extends OcspSource {
+  constructor(path: Path, refresher: Refresher) {
+    super(path, path[0].ocspUris, refresher);
+  }
+
   get response(): Buffer | null {
     return this.expiry === undefined ? null : (this.answer?.der ?? null);
   }
@@ -94,15 +98,13 @@ export function stapleOcsp(options: FetchOptions = {}): OcspStapler {
     const full = cache.thrashing(key);
     if (full) throw full;
     try {
-      let staple = cache.find(key);
-      if (staple === undefined) {
-        const path = pathOf(der, issuers);
-        staple = new Staple(path, path[0].ocspUris, refresher);
-        keys.set(text, staple.key, text.length);
-      }
-      staple = cache.use(staple);
+      const known = cache.find(key);
+      const staple = cache.use(
+        known instanceof Staple ? known : new Staple(pathOf(der, issuers), refresher),
+      );
+      if (staple !== known) keys.set(text, staple.key, text.length);
       staple.heldUntil = monotonic() + IDLE_TIME;
-      return staple as Staple;
+      return staple;
     } catch (cause) {
       const { uri = null } = cause as Partial<FetchError>;
       throw downloader.reporter.report(

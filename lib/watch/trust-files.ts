@@ -1,7 +1,10 @@
+import type { X509Certificate } from 'node:crypto';
 import { type Crl, type SslContext, X509Store } from '../core.js';
+import { CrlRecord } from '../revocation/status/crl-record.js';
+import { handleOfCrl } from '../x509/crl.js';
 import { mapInBatches } from './files.js';
 import type { FileSet, Update } from './follower.js';
-import { chooseCrls, type FoundCrl, type Series } from './latest-crls.js';
+import { chooseCrls, type FoundCrl } from './latest-crls.js';
 import { trustContents } from './trust-contents.js';
 import type { LoadedFiles, TrustLocation } from './trust-location.js';
 
@@ -10,11 +13,19 @@ type Loaded = ReadonlyMap<TrustLocation, LoadedFiles>;
 const certsOf = (files: LoadedFiles): X509Store[] =>
   [...files.values()].flatMap(({ certs }) => certs ?? []);
 
-async function identify(crl: Crl, file: string, stores: readonly X509Store[]): Promise<FoundCrl> {
-  for (const signer of stores.flatMap((store) => store.findCrlIssuers(crl))) {
-    if (await crl.verifyAsync(signer)) return { crl, file, signer };
+/** A CA that has left the files may still be an intermediate, so its earlier CRLs name it too. */
+async function identify(
+  crl: Crl,
+  file: string,
+  stores: readonly X509Store[],
+  earlierSigners: ReadonlyMap<string, X509Certificate>,
+): Promise<FoundCrl> {
+  const record = new CrlRecord(handleOfCrl('crl', crl));
+  const trusted = stores.flatMap((store) => store.findCrlIssuers(crl));
+  for (const signer of trusted.concat(earlierSigners.get(record.scope) ?? [])) {
+    if (await crl.verifyAsync(signer)) return { crl, record, file, signer };
   }
-  return { crl, file, signer: null };
+  return { crl, record, file, signer: null };
 }
 
 /** The CA file, the CA directory and the CRL file, as sources of the context's store. */
@@ -24,7 +35,7 @@ export class TrustFiles implements FileSet {
   readonly isDivisible = true;
   readonly #context: SslContext;
   #loaded: Loaded;
-  #history: readonly Series[] = [];
+  #history: readonly FoundCrl[] = [];
   #store: X509Store;
   #storeChanges = 0;
 
@@ -75,10 +86,13 @@ export class TrustFiles implements FileSet {
     if (crls.length === 0) return [];
     const certs = [...loaded.values()].flatMap(certsOf);
     const stores = [new X509Store().setSource('certs', { certs }), this.#context.store];
-    const known = new Map(this.#history.flat().map((each) => [each.crl, each]));
+    const known = new Map(this.#history.map((each) => [each.crl, each]));
+    const signers = new Map(
+      this.#history.flatMap(({ record, signer }) => (signer ? [[record.scope, signer]] : [])),
+    );
     return mapInBatches(crls, async ({ crl, file }) => {
       const earlier = known.get(crl);
-      return earlier?.signer ? earlier : identify(crl, file, stores);
+      return earlier?.signer ? earlier : identify(crl, file, stores, signers);
     });
   }
 }

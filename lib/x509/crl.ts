@@ -43,6 +43,18 @@ function toBigInt(hex: string | null): bigint | null {
   return hex.startsWith('-') ? -BigInt(`0x${hex.slice(1)}`) : BigInt(`0x${hex}`);
 }
 
+interface Issue {
+  readonly number: bigint | null;
+  readonly thisUpdate: Date | number;
+}
+
+/** By number, and else by date. Positive if `one` is the later. */
+export function compareIssues(one: Issue, other: Issue): number {
+  const [mine, theirs] = [one.number, other.number];
+  if (mine !== null && theirs !== null && mine !== theirs) return mine > theirs ? 1 : -1;
+  return Number(one.thisUpdate) - Number(other.thisUpdate);
+}
+
 const internals = new Internals<Crl, CrlHandle>('Crl');
 
 /** A parsed certificate revocation list (`X509_CRL`). Its signature is checked when it is used. */
@@ -152,9 +164,7 @@ export class Crl {
   isNewerThan(other: Crl): boolean {
     internals.of(this);
     internals.argument('other', other);
-    const [mine, theirs] = [this.number, other.number];
-    if (mine !== null && theirs !== null && mine !== theirs) return mine > theirs;
-    return this.thisUpdate > other.thisUpdate;
+    return compareIssues(this, other) > 0;
   }
 
   /**

@@ -161,3 +161,12 @@ export function subjectAltNames(cert: Certs): SubjectAltNames {
     throw codedError('ERR_X509_MALFORMED', message, { cause });
   }
 }
+
+/** A malformed extension names nothing. Whether it spoils its owner is for OpenSSL to say. */
+export function urisOrNone(read: () => string[]): string[] {
+  try {
+    return [...new Set(read())];
+  } catch {
+    return [];
+  }
+}

@@ -70,14 +70,14 @@ export class Refresher implements CrlSupplies, OcspSupplies {
   }
 
   crlSource(uri: string, kind: CrlKind): CrlSource {
-    const source = this.cache.find(crlKey(uri, kind)) ?? new CrlSource(uri, kind, this);
-    return this.cache.use(source) as CrlSource;
+    const known = this.cache.find(crlKey(uri, kind));
+    return this.cache.use(known instanceof CrlSource ? known : new CrlSource(uri, kind, this));
   }
 
   ocspSource(path: Path, uris: readonly string[]): OcspSource {
     this.hasAskedOcsp = true;
-    const source = this.cache.find(ocspKey(path, uris)) ?? new OcspSource(path, uris, this);
-    return this.cache.use(source) as OcspSource;
+    const known = this.cache.find(ocspKey(path, uris));
+    return this.cache.use(known instanceof OcspSource ? known : new OcspSource(path, uris, this));
   }
 
   /** Reads the cache directory for a source that has not been read yet. Never rejects. */

@@ -45,13 +45,13 @@ export class SourceCache {
   }
 
   /** Makes it the most recently used. Gives the source that is kept under its key. */
-  use(source: Source): Source {
+  use<Kind extends Source>(source: Kind): Kind {
     const { key } = source;
     const known = this.#entries.get(key);
     this.#entries.delete(key);
     this.#entries.set(key, known ?? { source, weight: 0, digest: 0n });
     if (known === undefined) this.#count(source);
-    return known?.source ?? source;
+    return (known?.source as Kind | undefined) ?? source;
   }
 
   /** Makes it the most recently used, if it is still kept. */

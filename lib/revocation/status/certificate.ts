@@ -2,18 +2,10 @@
 import type { CertDer, CertHandle, CertificateKind } from '../../../binding.js';
 import { LruMap } from '../../base/lru-map.js';
 import { native } from '../../base/native.js';
+import { urisOrNone } from '../../x509/extensions.js';
 
 const CACHED_BYTES = 512 * 1024;
 const NO_REV_AVAIL = '2.5.29.56';
-
-/** A malformed extension names nothing. Whether it spoils its owner is for OpenSSL to say. */
-export function urisOrNone(read: () => string[]): string[] {
-  try {
-    return [...new Set(read())];
-  } catch {
-    return [];
-  }
-}
 
 /** A distinguished name, as DER. */
 export class Name {

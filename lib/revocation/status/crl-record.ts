@@ -2,8 +2,9 @@
 import type { CrlHandle } from '../../../binding.js';
 import { LruMap } from '../../base/lru-map.js';
 import { native } from '../../base/native.js';
-import { type Crl, toCrl } from '../../x509/crl.js';
-import { type Certificate, Name, urisOrNone } from './certificate.js';
+import { compareIssues, type Crl, toCrl } from '../../x509/crl.js';
+import { urisOrNone } from '../../x509/extensions.js';
+import { type Certificate, Name } from './certificate.js';
 
 const REMEMBERED_KEYS = 16;
 
@@ -77,12 +78,9 @@ export class CrlRecord {
     this.#signatures.set(key, await native.crlVerifyAsync(this.handle, handle));
   }
 
-  /** By number, and else by date. Positive if this one is the later. */
+  /** Positive if this one is the later. */
   compare(other: CrlRecord): number {
-    if (this.number === null || other.number === null || this.number === other.number) {
-      return this.thisUpdate - other.thisUpdate;
-    }
-    return this.number > other.number ? 1 : -1;
+    return compareIssues(this, other);
   }
 
   /** Whether this is a delta that says all that has changed since `base`. */
