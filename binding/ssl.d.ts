@@ -91,7 +91,23 @@ export interface SslBinding {
   /** Whether libssl has begun the first handshake. */
   connectionHasBegun(connection: ConnectionHandle): boolean;
   connectionIsRenegotiating(connection: ConnectionHandle): boolean;
-  connectionAbort(connection: ConnectionHandle): void;
+  /** `error` becomes the verify result, unless that is an error already. */
+  connectionAbort(connection: ConnectionHandle, error: number): void;
+  /** Verifies the peer again, as a handshake would now. It changes nothing about the connection. */
+  connectionReverify(
+    connection: ConnectionHandle,
+    issuers: readonly CertHandle[],
+    verification: VerificationListener,
+    end: (frame: Frame, refused: boolean) => void,
+  ): void;
+  /** The session carries `note`, and does not resume from `end` on, in seconds since 1970. */
+  connectionNoteSession(connection: ConnectionHandle, end: number, note: Uint8Array): void;
+  /** The note comes as Latin-1. */
+  connectionSessionNote(connection: ConnectionHandle): [end: number, note: string];
+  /** On a server, in the place of the timeout of the `SSL_CTX`. */
+  connectionSetSessionTimeout(connection: ConnectionHandle, seconds: number): void;
+  /** The verified chain, or after a resumption the peer's certificate alone. */
+  connectionChainHandles(connection: ConnectionHandle): CertHandle[];
   connectionSuspend(connection: ConnectionHandle): void;
   connectionResume(connection: ConnectionHandle): void;
   connectionHoldInput(connection: ConnectionHandle, hold: boolean): void;

@@ -77,6 +77,7 @@ export interface VerifyBinding {
   frameChain(frame: Frame): CertDer[];
   /** The chain, or else the certificate being verified. */
   frameChainHandles(frame: Frame): CertHandle[];
+  frameChainLength(frame: Frame): number;
   /** The CRLs that OpenSSL has chosen. */
   frameUsedCrls(frame: Frame): CrlHandle[];
   /**

@@ -6,6 +6,7 @@ export * from './x509/index.js';
 export * from './verify/index.js';
 
 export { SslContext, type SslContextOptions, type VerifyLocations } from './net/context.js';
+export type { ClientCertificate } from './ssl/client-certificate.js';
 export type { TlsaMatch, TlsaRecord } from './ssl/dane.js';
 export type { KeylessIdentity, ClientCertCallback, Identity, PfxIdentity } from './ssl/identity.js';
 export type { PostHandshakeOptions } from './ssl/post-handshake.js';
@@ -25,5 +26,7 @@ export {
 } from './net/connector.js';
 export { type DefaultContextOptions, setDefaultContext } from './net/default-context.js';
 export { sslOf } from './net/endpoint.js';
+export type { CertificateStatus, ContextStatus } from './net/status.js';
+export type { VerdictEvent } from './net/verdict-event.js';
 export type { ServerOptions } from './net/server-options.js';
 export { type ClientTlsOptions, type UpgradeOptions, verifyUpgrade } from './net/tls-options.js';

@@ -2,8 +2,10 @@ import { addAbortSignal, Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { checkMilliseconds, checkSignal, invalidType } from '../base/arguments.js';
 import { abortError, codedError } from '../base/errors.js';
+import { native } from '../base/native.js';
 import { aliasOf } from '../node/socket-hook.js';
 import { markSecure, releaseErrors } from '../node/socket.js';
+import type { ContextState } from '../ssl/context-state.js';
 import {
   DEFAULT_HANDSHAKE_TIMEOUT,
   handshakeTimeoutError,
@@ -30,12 +32,18 @@ export interface AcceptOptions
 class AcceptedEndpoint extends ServerEndpoint {
   readonly completesChain = true;
   readonly scope = undefined;
-  readonly authorizeTimeout: number;
+  readonly timeout: number;
 
   constructor(stream: Duplex, options: AcceptOptions) {
     super(stream, checkServerOptions(options, [...SOCKET_OPTIONS, 'signal', 'handshakeTimeout']));
     const timeout = options.handshakeTimeout ?? DEFAULT_HANDSHAKE_TIMEOUT;
-    this.authorizeTimeout = checkMilliseconds('handshakeTimeout', timeout);
+    this.timeout = checkMilliseconds('handshakeTimeout', timeout);
+    this.connection.context.serve();
+  }
+
+  protected override useSelectedContext(context: ContextState): void {
+    super.useSelectedContext(context);
+    native.connectionSetSessionTimeout(this.connection.handle, context.shared.sessionTimeout ?? 0);
   }
 
   override onHello(): void {
@@ -52,13 +60,14 @@ class AcceptedEndpoint extends ServerEndpoint {
 
     return new Promise((resolve, reject) => {
       const giveUp = (): void => void socket.destroy(handshakeTimeoutError());
-      const timer = setTimeout(giveUp, this.authorizeTimeout).unref();
+      const timer = setTimeout(giveUp, this.timeout).unref();
       const onEnd = (): void => void socket.destroy(hangUpError());
       const handOver = watchUntilHandover(socket, (error) => {
         clearTimeout(timer);
         reject(this.connection.explain(error));
       });
       socket.once('end', onEnd).once('secure', () => {
+        if (!this.confirmAdmission(socket)) return;
         clearTimeout(timer);
         handOver();
         tolerateEarlyError(socket.off('end', onEnd));

@@ -4,24 +4,29 @@ import type tls from 'node:tls';
 import { isThenable, returnedBoolean } from '../base/arguments.js';
 import { constants } from '../base/constants.js';
 import { native } from '../base/native.js';
+import { codeOf } from '../base/errors.js';
 import { hasInputEnded } from '../node/socket.js';
+import { tolerateError } from '../node/unheard-errors.js';
 import { holdEnd } from '../node/stream-holds.js';
 import type { Connection } from '../ssl/connection.js';
+import { isCovered, type Outcome, recheck } from '../ssl/recheck.js';
 import type { Ssl } from '../ssl/ssl.js';
 import { Waits } from '../ssl/waits.js';
 import { VerifyError, type VerifyErrorOptions } from '../verify/verify-error.js';
 import { handshakeTimeoutError, hangUpError, uncheckedError } from './errors.js';
+import { unwatch, watch, type Watched } from './open-connections.js';
+import { tellVerdict, type VerdictEvent } from './verdict-event.js';
 import { publishVerdict } from './verdict.js';
 
 type State =
   /** The first handshake is under way. Nobody reads, so the stream keeps what comes. */
   | 'handshaking'
-  /** `authorize` is being asked about the first handshake. */
+  /** The policies or `authorize` are being asked about the first handshake. */
   | 'authorizing'
   | 'admitted'
-  /** A later handshake has ended, and `authorize` has not been asked. libssl holds the input. */
+  /** A later handshake has ended, and they have not been asked. libssl holds the input. */
   | 'unreviewed'
-  /** `authorize` is being asked about a later handshake. libssl holds the input. */
+  /** They are being asked while somebody may be reading. libssl holds the input. */
   | 'reauthorizing'
   | 'refused';
 
@@ -31,16 +36,16 @@ type OnAdmitted = (socket: tls.TLSSocket) => void;
 export interface Applicant {
   readonly connection: Connection;
   readonly authorize: ((ssl: Ssl, socket: tls.TLSSocket) => unknown) | undefined;
-  /** Milliseconds that `authorize` may take. */
-  readonly authorizeTimeout: number;
+  /** Whether a pool may hand the socket out again, long after its handshake. */
+  readonly isPooled: boolean;
   /** Whether the socket is still on the SSL that the connection claimed. */
   ownsSsl(socket: tls.TLSSocket): boolean;
   /** What this side has against a peer that libssl has accepted. */
-  objection(socket: tls.TLSSocket): Error | undefined;
+  checkPeer(socket: tls.TLSSocket): Error | undefined;
   drive(): void;
 }
 
-/** The answers that `authorize` still owes. A client can renegotiate in the meantime. */
+/** The answers that the policies and `authorize` still owe. A client can renegotiate in the meantime. */
 interface Pending {
   readonly answers: Waits;
   readonly timer: NodeJS.Timeout;
@@ -49,12 +54,32 @@ interface Pending {
   readonly releaseEnd: (() => void) | undefined;
 }
 
-export class Admission {
+/** libssl's own refusal of a client, for which there is no verification. */
+const NO_CERTIFICATE = 'ERR_SSL_PEER_DID_NOT_RETURN_A_CERTIFICATE';
+
+/** What the record cannot show, because there is no chain, or no staple was asked for. */
+function checkPresence(connection: Connection): Error | undefined {
+  const { record, isServer, policies, stapled } = connection;
+  if (connection.verdict.hasPeer) {
+    const lacksStaple = !isServer && policies.staplers.some((each) => !stapled?.all.includes(each));
+    return record === undefined || lacksStaple ? uncheckedError() : undefined;
+  }
+  // libssl exempts a pre-shared key from every demand.
+  if (isServer ? connection.certificateFloor !== 'required' : !policies.canRefuse) return undefined;
+  const detail = `the ${isServer ? 'client' : 'server'} sent no certificate`;
+  return new VerifyError(constants.X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT, { detail });
+}
+
+export class Admission implements Watched {
   readonly #applicant: Applicant;
   #state: State = 'handshaking';
   #pending: Pending | undefined;
   #wasAdmitted = false;
-  #laterHandshakes = 0;
+  #cause: VerdictEvent['cause'] = 'handshake';
+  /** The handshake whose admission has been told of. */
+  #told = 0;
+  #socket: tls.TLSSocket | undefined;
+  #closedWith: Error | undefined;
 
   constructor(applicant: Applicant) {
     this.#applicant = applicant;
@@ -67,7 +92,16 @@ export class Admission {
 
   /** How many handshakes have ended since the first. */
   get laterHandshakes(): number {
-    return this.#laterHandshakes;
+    return Math.max(this.connection.handshakes - 1, 0);
+  }
+
+  get connection(): Connection {
+    return this.#applicant.connection;
+  }
+
+  /** The error with which the socket was taken from an application that already had it. */
+  get closedWith(): Error | undefined {
+    return this.#closedWith;
   }
 
   get isAdmitted(): boolean {
@@ -79,38 +113,150 @@ export class Admission {
   }
 
   /** A later handshake has ended. Node may decrypt more data before it says so. */
-  onPeerChanged(socket: tls.TLSSocket): void {
+  onPeerChanged(socket: tls.TLSSocket, cause: 'renegotiation' | 'post-handshake'): void {
     const { connection, authorize } = this.#applicant;
-    this.#laterHandshakes++;
+    this.#cause = cause;
+    connection.concludeHandshake(false);
     publishVerdict(socket, connection);
-    if (authorize === undefined || this.#state === 'refused') return;
-    this.#state = 'unreviewed';
-    native.connectionHoldInput(connection.handle, true);
+    if (this.#state === 'refused') return;
+    const isSettled = isCovered(connection, 'handshake') && !checkPresence(connection);
+    if (authorize !== undefined || !isSettled) this.#holdInput('unreviewed');
   }
 
   /** Judges the handshake that has just ended. Either `admitted` runs, or the socket closes. */
   review(socket: tls.TLSSocket, admitted: OnAdmitted): void {
     if (socket.destroyed || this.#state === 'refused') return;
     const applicant = this.#applicant;
-    const { connection, authorize } = applicant;
-    const { verdict } = connection;
-    if (!applicant.ownsSsl(socket) || !verdict.isVerified) {
+    const { connection } = applicant;
+    if (!applicant.ownsSsl(socket) || !connection.verdict.isVerified) {
       this.refuse(socket, uncheckedError());
       return;
     }
-    publishVerdict(socket, connection, verdict);
-    const objection = applicant.objection(socket);
-    if (objection !== undefined) {
-      this.refuse(socket, objection);
+    const error =
+      this.#takeRecord(socket) ?? checkPresence(connection) ?? applicant.checkPeer(socket);
+    if (error !== undefined) {
+      this.refuse(socket, error);
       return;
     }
     this.#state = this.holdsInput ? 'reauthorizing' : 'authorizing';
+    this.#cover(socket, admitted);
+  }
+
+  /** Judges an admitted connection again, if its record is out of date. */
+  reverify(): boolean | Promise<boolean> {
+    const socket = this.#socket;
+    // One that awaits admission again is watched anew once it has it.
+    if (socket === undefined || socket.destroyed || !this.isAdmitted) return false;
+    const { connection } = this;
+    const before = connection.record;
+    const conclude = (error: Outcome): boolean => {
+      if (socket.destroyed || connection.record === undefined) return false;
+      if (error) {
+        this.#cause = 'reverify';
+        this.refuse(socket, error, error.verifyError);
+        return true;
+      }
+      if (connection.record !== before) connection.keepEvidenceFresh();
+      const isNews = connection.record.reported.some(
+        ({ error }) => !before?.reported.some((old) => old.error === error),
+      );
+      if (isNews) tellVerdict(socket, connection, 'reverify', null);
+      return false;
+    };
+    const outcome = recheck(connection, 'open');
+    return outcome instanceof Promise ? outcome.then(conclude) : conclude(outcome);
+  }
+
+  refuse(socket: tls.TLSSocket, error: Error, result?: number): void {
+    const { connection } = this.#applicant;
+    const isNews = this.#state !== 'refused';
+    this.close();
+    connection.abort(error, result);
+    publishVerdict(socket, connection);
+    if (this.#cause === 'reverify') {
+      this.#closedWith = error;
+      tolerateError(socket);
+    }
+    socket.destroy(error);
+    if (isNews) tellVerdict(socket, connection, this.#cause, error);
+  }
+
+  /** The socket has failed. That is a verdict if libssl has refused the peer, or we have in its callbacks. */
+  onError(socket: tls.TLSSocket, error: Error, isOurs: boolean): void {
+    const isRefusal = (isOurs && error instanceof VerifyError) || codeOf(error) === NO_CERTIFICATE;
+    if (!isRefusal || this.#state === 'refused') return;
+    const later =
+      socket.getProtocol() === 'TLSv1.3' || this.connection.postHandshakeRequest
+        ? 'post-handshake'
+        : 'renegotiation';
+    this.close();
+    tellVerdict(
+      socket,
+      this.connection,
+      this.connection.handshakes === 0 ? 'handshake' : later,
+      error,
+    );
+  }
+
+  close(): void {
+    this.#state = 'refused';
+    this.#stopWaiting();
+    if (this.#socket) unwatch(this);
+  }
+
+  #takeRecord(socket: tls.TLSSocket): Error | undefined {
+    const { connection } = this;
+    try {
+      if (connection.handshakes === 0) {
+        if (socket.isSessionReused()) this.#cause = 'resumption';
+        connection.concludeHandshake(this.#cause === 'resumption');
+      }
+    } catch (cause) {
+      return new VerifyError(constants.X509_V_ERR_APPLICATION_VERIFICATION, {
+        cause,
+        detail: 'the session is damaged',
+      });
+    }
+    publishVerdict(socket, connection);
+    return undefined;
+  }
+
+  /** Runs whatever is demanded now and missing from the record, and then asks `authorize`. */
+  #cover(socket: tls.TLSSocket, admitted: OnAdmitted): void {
+    const { connection } = this;
+    const { handshakes, record } = connection;
+    const next = (error: unknown): void => {
+      if (error instanceof VerifyError) {
+        this.refuse(socket, error, error.verifyError);
+      } else if (connection.handshakes !== handshakes) {
+        // The review of the later handshake asks `authorize`.
+        this.#conclude(socket, true, admitted);
+      } else if (!socket.destroyed) {
+        if (connection.record !== record) publishVerdict(socket, connection);
+        this.#authorize(socket, admitted);
+      }
+    };
+    const outcome = recheck(connection, this.#cause === 'resumption' ? 'resumption' : 'handshake');
+    if (!(outcome instanceof Promise)) {
+      next(outcome);
+      return;
+    }
+    // A client's socket, and any that has been admitted before, has readers.
+    const hasReaders = !connection.isServer || this.#wasAdmitted;
+    if (hasReaders) this.#holdInput('reauthorizing');
+    this.#await(socket, outcome, admitted, next);
+  }
+
+  #authorize(socket: tls.TLSSocket, admitted: OnAdmitted): void {
+    const { connection, authorize } = this.#applicant;
     connection.rejection = undefined;
     let answer: unknown = true;
     try {
       if (authorize) answer = connection.run(() => authorize(connection.ssl, socket));
       if (isThenable(answer)) {
-        this.#await(socket, answer, admitted);
+        this.#await(socket, answer, admitted, (value) => {
+          this.#conclude(socket, value);
+        });
         return;
       }
     } catch (cause) {
@@ -120,37 +266,30 @@ export class Admission {
     this.#conclude(socket, answer, admitted);
   }
 
-  refuse(socket: tls.TLSSocket, error: Error): void {
-    const { connection } = this.#applicant;
-    this.close();
-    connection.abort(error);
-    publishVerdict(socket, connection);
-    socket.destroy(error);
+  #holdInput(state: 'unreviewed' | 'reauthorizing'): void {
+    this.#state = state;
+    native.connectionHoldInput(this.connection.handle, true);
   }
 
-  close(): void {
-    this.#state = 'refused';
-    this.#stopWaiting();
-  }
-
-  #await(socket: tls.TLSSocket, answer: PromiseLike<unknown>, admitted: OnAdmitted): void {
-    const giveUp = (): void => void socket.destroy(handshakeTimeoutError());
+  #await(
+    socket: tls.TLSSocket,
+    answer: PromiseLike<unknown>,
+    admitted: OnAdmitted,
+    next: (value: unknown) => void,
+  ): void {
+    const giveUp = (): void => {
+      this.refuse(socket, handshakeTimeoutError());
+    };
     this.#pending ??= {
       answers: new Waits(),
-      timer: setTimeout(giveUp, this.#applicant.authorizeTimeout).unref(),
+      timer: setTimeout(giveUp, this.connection.timeout).unref(),
       onAdmitted: new Set(),
       releaseEnd: this.#state === 'authorizing' ? holdEnd(socket) : undefined,
     };
     this.#pending.onAdmitted.add(admitted);
-    this.#pending.answers.add(
-      answer,
-      (value) => {
-        this.#conclude(socket, value);
-      },
-      (cause) => {
-        this.#refuseFor(socket, { cause });
-      },
-    );
+    this.#pending.answers.add(answer, next, (cause) => {
+      this.#refuseFor(socket, { cause });
+    });
   }
 
   #conclude(socket: tls.TLSSocket, answer: unknown, admitted?: OnAdmitted): void {
@@ -173,8 +312,21 @@ export class Admission {
     }
     this.#state = 'admitted';
     this.#wasAdmitted = true;
+    this.#onAdmitted(socket);
     for (const proceed of waiting) proceed(socket);
     pending?.releaseEnd?.();
+  }
+
+  #onAdmitted(socket: tls.TLSSocket): void {
+    const { connection, isPooled } = this.#applicant;
+    if (isPooled || connection.reverifies) connection.keepEvidenceFresh();
+    if (connection.reverifies) {
+      this.#socket = socket;
+      watch(this);
+    }
+    if (this.#told === connection.handshakes) return;
+    this.#told = connection.handshakes;
+    tellVerdict(socket, connection, this.#cause, null);
   }
 
   #isUndecided(): boolean {

@@ -128,7 +128,7 @@ function open(agent: Agent, request: https.RequestOptions, callback: OnSocket | 
   // Node's way to say that an address is not sent. A DANE base domain is.
   if (merged.servername === '' && isIP(merged.host ?? '') !== 0) merged.servername = undefined;
   const options = checkClientOptions(merged as ConnectOptions);
-  const endpoint = new OpenedClient(options, true);
+  const endpoint = new OpenedClient(options, true, true);
   state.openedUnder.set(endpoint, currentOptions(agent));
   const nodeOptions = endpoint.nodeOptions(options);
   // Node would still offer a session that it cached before.
@@ -144,7 +144,8 @@ function open(agent: Agent, request: https.RequestOptions, callback: OnSocket | 
 
 /**
  * An `https.Agent` whose connections are verified under one context, through a proxy too. It reuses
- * no idle socket and no session from before a change to that context, or to `agent.options`.
+ * no idle socket and no session from before a change to that context, to its evidence or to
+ * `agent.options`, nor past the expiry of a certificate or CRL.
  */
 export class Agent extends https.Agent {
   /**

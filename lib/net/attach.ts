@@ -7,6 +7,7 @@ import { native } from '../base/native.js';
 import {
   type ConnectionListener,
   givenSessionIdContext,
+  guardAnnouncement,
   optionsOfServer,
   reportServedIdentity,
   restoreServer,
@@ -19,7 +20,7 @@ import { versionBoundsOf } from '../ssl/version-bounds.js';
 import { VerifyError } from '../verify/verify-error.js';
 import { toCertificateOrNull } from '../x509/certificate.js';
 import { Attachment, checkCompatible } from './attachment.js';
-import { emit } from './endpoint.js';
+import { emit, endpointOf } from './endpoint.js';
 import { DEFAULT_HANDSHAKE_TIMEOUT, uncheckedError } from './errors.js';
 import { requiredModeOf } from './renegotiate.js';
 import { ServerEndpoint } from './server-endpoint.js';
@@ -30,7 +31,7 @@ import { issuerOf, publishVerdict } from './verdict.js';
 const ATTACHED = Symbol.for('openssl-verify.attached');
 
 class AttachedEndpoint extends ServerEndpoint {
-  authorizeTimeout = DEFAULT_HANDSHAKE_TIMEOUT;
+  timeout = DEFAULT_HANDSHAKE_TIMEOUT;
   readonly #attachment: Attachment;
   #hasOwnIdentity = false;
 
@@ -69,10 +70,7 @@ class AttachedEndpoint extends ServerEndpoint {
     const { requestCert, rejectUnauthorized, handshakeTimeout } = options;
     this.request = { requestCert, rejectUnauthorized };
     this.connection.require(requiredModeOf(this.request));
-    this.authorizeTimeout = Math.min(
-      handshakeTimeout ?? DEFAULT_HANDSHAKE_TIMEOUT,
-      MAX_MILLISECONDS,
-    );
+    this.timeout = Math.min(handshakeTimeout ?? DEFAULT_HANDSHAKE_TIMEOUT, MAX_MILLISECONDS);
     // They are in the mode now. Node would also judge the result, and overrule a waiver.
     options.requestCert = options.rejectUnauthorized = false;
     const nodeHandle = super.adopt(newSocket);
@@ -94,7 +92,7 @@ class AttachedEndpoint extends ServerEndpoint {
     if (this.socket && server.listenerCount('OCSPRequest') > 0) this.#reportIdentity(this.socket);
   }
 
-  override objection(socket: tls.TLSSocket): Error | undefined {
+  override checkPeer(socket: tls.TLSSocket): Error | undefined {
     const { requestCert, rejectUnauthorized } = this.request;
     // libssl exempts a pre-shared key from the demand.
     const demands = requestCert && rejectUnauthorized && demandsCertificateWithPsk(socket);
@@ -102,7 +100,7 @@ class AttachedEndpoint extends ServerEndpoint {
       const detail = 'the client sent no certificate';
       return new VerifyError(constants.X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT, { detail });
     }
-    return super.objection(socket);
+    return super.checkPeer(socket);
   }
 
   override onEvent(socket: tls.TLSSocket, event: string | symbol, args: unknown[]): boolean {
@@ -113,7 +111,7 @@ class AttachedEndpoint extends ServerEndpoint {
     if (!isEarly || event !== EARLY_ERROR) return super.onEvent(socket, event, args);
     publishVerdict(socket, this.connection);
     try {
-      return emit(socket, event, [this.connection.explain(args[0] as Error)]);
+      return emit(socket, event, [this.explain(socket, args[0] as Error)]);
     } finally {
       // Node leaves a socket open after a timeout, and would admit its client later.
       socket.destroy();
@@ -139,12 +137,18 @@ class AttachedEndpoint extends ServerEndpoint {
   }
 }
 
+function isAdmitted(socket: tls.TLSSocket): boolean {
+  // A program may hand the server a socket that it has secured itself.
+  return endpointOf(socket)?.confirmAdmission(socket) ?? true;
+}
+
 /**
  * Has a `tls`, `https` or `http2` server verify its clients under `context`. It serves the context's
  * key and certificate if it has them, else the server's own; after that, the later of `setIdentity`
  * and `setSecureContext` decides. A refused client is a 'tlsClientError' with a `VerifyError`.
  *
- * @throws `ERR_INVALID_STATE` if the server is attached already, and `ERR_INVALID_ARG_VALUE` if it
+ * @throws `ERR_INVALID_STATE` if the server is attached already; `ERR_MISSING_OPTION` if the context
+ * has policies, and nothing says whether a certificate is wanted; `ERR_INVALID_ARG_VALUE` if it
  * has a `crl`, which belongs to the context, or other `ciphers`, `sigalgs` or `ecdhCurve` than the
  * context has.
  */
@@ -153,6 +157,8 @@ export function attach<T extends tls.Server>(server: T, options: ServerOptions):
   const checked = checkServerOptions(options);
   if (ATTACHED in server) throw invalidState('The server is attached already');
   const attachment = new Attachment(server, checked);
+  if (!optionsOfServer(server).requestCert) attachment.context.serve();
+  guardAnnouncement(server, isAdmitted);
   wrapConnectionListener(server, (nodeListener) => (stream) => {
     new AttachedEndpoint(attachment, stream).open(nodeListener);
   });

@@ -60,14 +60,13 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
   readonly completesChain = true;
   readonly scope: string | undefined = undefined;
   readonly authorize = undefined;
-  readonly authorizeTimeout = 0;
   readonly connection: Connection;
+  timeout = DEFAULT_HANDSHAKE_TIMEOUT;
 
   #hello: Hello | undefined;
   #overlay: NodeContext | undefined;
   #peerName: string | undefined;
   #checkServerIdentity: ConnectOptions['checkServerIdentity'];
-  #timeout = DEFAULT_HANDSHAKE_TIMEOUT;
   #timer: NodeJS.Timeout | undefined;
   #writes: WriteHold | undefined;
   /** Set while only Node's own listener can ask for the certificate, for a check that is off. */
@@ -100,7 +99,7 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
     this.#hello = this.#overlay = undefined;
   }
 
-  objection(socket: tls.TLSSocket): Error | undefined {
+  checkPeer(socket: tls.TLSSocket): Error | undefined {
     const check = this.#checkServerIdentity;
     if (check === undefined || socket.isSessionReused()) return undefined;
     try {
@@ -153,7 +152,7 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
     this.#peerName = isNodesCheck
       ? nodesPeerOf(options)
       : (namedPeerOf(options) ?? (options.socket ? undefined : 'localhost'));
-    this.#timeout = options.handshakeTimeout ?? this.#timeout;
+    this.timeout = options.handshakeTimeout ?? this.timeout;
     connection.servername = this.servernameFor(options);
     if (setup) runSetup(() => connection.enter(() => setup(connection.ssl)));
     const checksName = checkHost && !this.#keepsOwnPeerNames();
@@ -178,7 +177,7 @@ export abstract class ClientEndpoint extends Endpoint implements Transport {
   }
 
   protected startTimer(socket: Duplex): void {
-    this.#timer ??= setTimeout(timeOut, this.#timeout, socket).unref();
+    this.#timer ??= setTimeout(timeOut, this.timeout, socket).unref();
   }
 
   protected stopTimer(): void {

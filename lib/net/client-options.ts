@@ -12,6 +12,8 @@ import type { Forward } from '../base/forward.js';
 import { type IdentityCheck, isNodesIdentityCheck } from '../node/identity-check.js';
 import { contextInternals } from '../ssl/context-state.js';
 import type { Ssl } from '../ssl/ssl.js';
+import { checkSlot } from '../verify/policy.js';
+import { checkConnectionOptions } from './misplaced-options.js';
 import { isFromAgent, isFromContext } from './ca-marker.js';
 
 /** What every client takes. */
@@ -71,8 +73,9 @@ export function withoutDefaultCiphers<T extends tls.SecureContextOptions>(option
 export function checkClientOptions<T extends ClientOptions>(options: T): T {
   const given = checkOptions('options', options) as T & ConnectOptions & Record<string, unknown>;
   const context = contextInternals.argument('context', given.context);
-  checkOptionalFunction('setup', given.setup);
-  identityCheckOf(given);
+  checkConnectionOptions(given);
+  for (const name of ['setup', 'checkServerIdentity'] as const)
+    checkSlot(name, given[name] ?? null, undefined);
   checkSignal(given.signal);
   if (given.checkHost !== undefined) checkBoolean('checkHost', given.checkHost);
   if (given.handshakeTimeout !== undefined) {

@@ -5,9 +5,9 @@ import { tolerateEarlyError, watchUntilHandover } from './hand-over.js';
 import { OpenedClient } from './opened-client.js';
 
 /** Opens a socket that nobody sees before it is secure. */
-export function openUnseen(options: ConnectOptions): tls.TLSSocket {
+export function openUnseen(options: ConnectOptions, isPooled = false): tls.TLSSocket {
   const checked = checkClientOptions(options);
-  const endpoint = new OpenedClient(checked, false);
+  const endpoint = new OpenedClient(checked, false, isPooled);
   if (checked.signal?.aborted) throw abortError(checked.signal);
   return endpoint.open(checked);
 }

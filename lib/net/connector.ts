@@ -5,6 +5,7 @@ import { codedError } from '../base/errors.js';
 import { checkClientOptions, type ConnectOptions } from './client-options.js';
 import { whenSecure } from './connect.js';
 import { DEFAULT_CACHED_SESSIONS, SessionCache } from './session-cache.js';
+import { handToUndici } from './undici-pool.js';
 
 /** Where undici wants a connection to. */
 export interface ConnectorTarget {
@@ -37,7 +38,8 @@ export type ConnectorOptions = ConnectOptions & {
 const HTTPS_PORT = 443;
 
 /**
- * A `connect` function for undici, and so for `fetch`. It refuses every scheme but `https:`.
+ * A `connect` function for undici, and so for `fetch`. It refuses every scheme but `https:`. As
+ * with an `Agent`, no socket that might now be refused serves another request.
  *
  * @throws `ERR_INVALID_ARG_VALUE` for an option that belongs to the context.
  */
@@ -60,7 +62,7 @@ export function connector(options: ConnectorOptions): Connector {
       socket: target.httpSocket,
     };
     const origin = JSON.stringify([merged.host, merged.port, merged.servername]);
-    return whenSecure(sessions.open(origin, merged).setNoDelay(true));
+    return handToUndici(await whenSecure(sessions.open(origin, merged).setNoDelay(true)));
   }
 
   return (target, callback) => {

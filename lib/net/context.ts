@@ -2,13 +2,13 @@ import type tls from 'node:tls';
 import type { CertHandle } from '../../binding.js';
 import {
   checkBoolean,
-  checkCallback,
   checkInteger,
   checkOptions,
   invalidValue,
   unusableOption,
 } from '../base/arguments.js';
 import { constants } from '../base/constants.js';
+import { invalidState } from '../base/errors.js';
 import { native } from '../base/native.js';
 import { type Crls, readCrlHandles } from '../x509/crl.js';
 import type { Location } from '../base/location.js';
@@ -30,6 +30,12 @@ import {
   fromDirectory,
   fromFile,
 } from '../verify/trust.js';
+import { checkPolicies, checkSlot, type Policy } from '../verify/policy.js';
+import {
+  checkClientCertificate,
+  type ClientCertificate,
+  unsaidError,
+} from '../ssl/client-certificate.js';
 import { adoptBareSockets } from '../ssl/bare.js';
 import { ClientCaList } from '../ssl/client-ca-list.js';
 import { CONTEXT_BRAND, contextInternals, ContextState } from '../ssl/context-state.js';
@@ -40,6 +46,9 @@ import {
   type PfxIdentity,
 } from '../ssl/identity.js';
 import { checkMode, revise, type Settings, type StatusCallback } from '../ssl/settings.js';
+import { checkContextOptions } from './misplaced-options.js';
+import { reverifyAll } from './open-connections.js';
+import { type ContextStatus, statusOf } from './status.js';
 import { checkHostCheck } from './peer-name.js';
 import { type ClientTlsOptions, guardMarker, tlsOptionsOf } from './tls-options.js';
 
@@ -62,6 +71,18 @@ export interface SslContextOptions extends Omit<tls.SecureContextOptions, 'ca' |
    * and in every mode, and a connection's own `checkServerIdentity` replaces it. Unset, `'openssl'`.
    */
   hostCheck?: 'openssl' | 'node';
+  /** Policies, in any order. No setter, callback or mode switches them off. Unset, none. */
+  policies?: readonly Policy[];
+  /**
+   * What a server asks of its clients at the least, whatever the mode. It has no effect on a client.
+   * Unset, the mode decides; a server that has policies must have one or the other.
+   */
+  clientCertificate?: ClientCertificate;
+  /**
+   * Judges each open connection again when the trust, the policies or their evidence change, and
+   * when its chain expires. One that fails is destroyed with its `VerifyError`. Unset, false.
+   */
+  reverify?: boolean;
 }
 
 /** Where trusted certificates are. At least one must be given. */
@@ -71,18 +92,6 @@ export interface VerifyLocations {
   /** A directory of hash links, read on demand. */
   caPath?: Location;
 }
-
-// Node would pass over these in silence, and each sounds as if it checked something.
-const MISPLACED_OPTIONS = {
-  requestCert: 'setVerify',
-  rejectUnauthorized: 'setVerify',
-  checkServerIdentity: 'param.setHost',
-  servername: 'param.setHost',
-  SNICallback: 'selectContext',
-  secureContext: 'its options',
-  caFile: 'loadVerifyFile',
-  caPath: 'loadVerifyDir',
-};
 
 let trustsNobody: SslContext | undefined;
 
@@ -126,20 +135,31 @@ export class SslContext {
    * `requestCert`; as `X509Store.addCerts` does for `ca` and `crl`; and Node's errors for the rest.
    */
   constructor(options: SslContextOptions = {}) {
-    const { ca, crl, store, allowPartialTrustChain, hostCheck, ...rest } = checkOptions(
-      'options',
-      options,
-    );
-    for (const [name, remedy] of Object.entries(MISPLACED_OPTIONS)) {
-      if ((rest as Record<string, unknown>)[name] === undefined) continue;
-      throw unusableOption(name, `has no effect on an SslContext; use ${remedy}`);
-    }
+    const {
+      ca,
+      crl,
+      store,
+      allowPartialTrustChain,
+      hostCheck,
+      policies,
+      clientCertificate,
+      reverify,
+      ...rest
+    } = checkOptions('options', options);
+    checkContextOptions(rest);
     if (store !== undefined) storeInternals.argument('store', store);
     if (store !== undefined && (ca !== undefined || crl !== undefined)) {
       throw unusableOption('store', 'excludes ca and crl; add them to the store');
     }
     const state = new ContextState(this, rest, store ?? new X509Store());
     state.hostCheck = checkHostCheck(hostCheck);
+    state.policies = state.policies.with(checkPolicies('policies', policies ?? []));
+    state.reverifies = checkBoolean('reverify', reverify ?? false);
+    if (clientCertificate !== undefined) {
+      state.settings = revise(state.settings, {
+        clientCertificate: checkClientCertificate(clientCertificate),
+      });
+    }
     if (ca !== undefined) state.trust.add(fromCerts(ca, 'ca'));
     if (crl !== undefined) {
       state.trust.add(fromCrls(readCrlHandles(crl, 'crl')));
@@ -164,14 +184,47 @@ export class SslContext {
   /**
    * A context for `node:tls` that runs our callbacks, under Node's own checks and errors. Prefer
    * {@link tlsOptions}, which fails closed where a library drops or overrules it.
+   *
+   * @throws `ERR_INVALID_STATE` under `reverify`, which needs one of our entry points.
    */
   get secureContext(): tls.SecureContext {
-    return contextInternals.of(this).node.secureContext;
+    const { node, reverifies } = contextInternals.of(this);
+    if (reverifies)
+      throw invalidState('reverify cannot watch a bare secureContext; use tlsOptions or attach()');
+    return node.secureContext;
+  }
+
+  /**
+   * Adds policies, for handshakes under way too. Under `reverify`, open connections must pass them.
+   *
+   * @throws `ERR_INVALID_ARG_VALUE` for a callback of your own, which belongs in `checkChain`;
+   * `ERR_MISSING_OPTION` if it serves a server, and has not said whether that wants a certificate.
+   */
+  use(...policies: readonly Policy[]): this {
+    const state = contextInternals.of(this);
+    const next = state.policies.with(checkPolicies('policies', policies));
+    if (state.isServed && !state.hasSaid && !next.isEmpty) throw unsaidError();
+    state.policies = next;
+    return this;
+  }
+
+  /**
+   * Judges the open connections again now, as after a change in what a `checkChain` reads, and gives
+   * the number closed. Without the `reverify` option it knows of none, and only keeps an `Agent` or a
+   * `connector` from reusing the sockets that it has.
+   */
+  async reverify(): Promise<number> {
+    return reverifyAll(contextInternals.of(this));
+  }
+
+  /** Plain data for a health check: certificates, sources of trust and revocation, and verdicts. */
+  status(): ContextStatus {
+    return statusOf(contextInternals.of(this));
   }
 
   /**
    * The trusted certificates and the CRLs. Assigning swaps them at once, for handshakes under way
-   * too. Open connections stay.
+   * too. Open connections stay, unless `reverify` is on.
    */
   get store(): X509Store {
     return contextInternals.of(this).store;
@@ -285,13 +338,14 @@ export class SslContext {
    * Sets the `SSL_VERIFY_*` mode and replaces the callback; without one, the store's runs. Unset, a
    * client verifies and a server does not ask for a certificate.
    *
-   * @throws `ERR_INVALID_ARG_VALUE` for an unknown flag, or another flag without `SSL_VERIFY_PEER`.
+   * @throws `ERR_INVALID_ARG_VALUE` for an unknown flag, another flag without `SSL_VERIFY_PEER`, a
+   * second callback, or a policy that is made for another slot.
    * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_set_verify/ SSL_CTX_set_verify}
    */
-  setVerify(mode: number, callback: VerifyCallback | null = null): this {
+  setVerify(mode: number, callback: VerifyCallback | null = null, ...surplus: never[]): this {
     return change(this, () => ({
       mode: checkMode(mode),
-      verify: checkCallback('callback', callback),
+      verify: checkSlot('callback', callback, 'verify', surplus),
     }));
   }
 
@@ -325,8 +379,10 @@ export class SslContext {
    *
    * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_set_cert_verify_callback/ SSL_CTX_set_cert_verify_callback}
    */
-  setCertVerifyCallback(callback: CertVerifyCallback | null): this {
-    return change(this, () => ({ certVerify: checkCallback('callback', callback) }));
+  setCertVerifyCallback(callback: CertVerifyCallback | null, ...surplus: never[]): this {
+    return change(this, () => ({
+      certVerify: checkSlot('callback', callback, 'certVerify', surplus),
+    }));
   }
 
   /** What {@link setCertVerifyCallback} set, or null. */
@@ -340,8 +396,8 @@ export class SslContext {
    *
    * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_set_tlsext_status_cb/ SSL_CTX_set_tlsext_status_cb}
    */
-  setStatusCallback(callback: StatusCallback | null): this {
-    return change(this, () => ({ status: checkCallback('callback', callback) }));
+  setStatusCallback(callback: StatusCallback | null, ...surplus: never[]): this {
+    return change(this, () => ({ status: checkSlot('callback', callback, 'status', surplus) }));
   }
 
   /** What {@link setStatusCallback} set, or null. */
@@ -401,8 +457,10 @@ export class SslContext {
    *
    * @see {@link https://docs.openssl.org/3.0/man3/SSL_CTX_set_client_cert_cb/ SSL_CTX_set_client_cert_cb}
    */
-  setClientCertCallback(callback: ClientCertCallback | null): this {
-    return change(this, () => ({ clientCert: checkCallback('callback', callback) }));
+  setClientCertCallback(callback: ClientCertCallback | null, ...surplus: never[]): this {
+    return change(this, () => ({
+      clientCert: checkSlot('callback', callback, undefined, surplus),
+    }));
   }
 
   /** What {@link setClientCertCallback} set, or null. */

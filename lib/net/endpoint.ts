@@ -85,7 +85,7 @@ function announce(socket: tls.TLSSocket): void {
 export abstract class Endpoint implements Applicant {
   abstract readonly connection: Connection;
   abstract readonly authorize: Applicant['authorize'];
-  abstract readonly authorizeTimeout: number;
+  readonly isPooled: boolean = false;
   protected request: CertificateRequest = {};
   protected readonly admission: Admission = new Admission(this);
   protected socket: tls.TLSSocket | undefined;
@@ -108,7 +108,7 @@ export abstract class Endpoint implements Applicant {
     return this.socket?.alpnProtocol === 'h2';
   }
 
-  abstract objection(socket: tls.TLSSocket): Error | undefined;
+  abstract checkPeer(socket: tls.TLSSocket): Error | undefined;
 
   /** An endpoint serves one socket, through all the addresses that Node tries. */
   adopt(newSocket: NewSocket): object {
@@ -141,15 +141,20 @@ export abstract class Endpoint implements Applicant {
     else this.stream?.destroy();
   }
 
+  onRefusing(): void {
+    // Node remembers the address once it has been read, and cannot read it from a closed socket.
+    if (this.socket) Reflect.get(this.socket, 'remoteAddress');
+  }
+
   onRenegotiated(): void {
     this.#renegotiatingUnder = undefined;
-    if (this.socket) this.admission.onPeerChanged(this.socket);
+    if (this.socket) this.admission.onPeerChanged(this.socket, 'renegotiation');
   }
 
   onAuthenticated(admitted: () => void): void {
     const { socket, admission } = this;
     if (socket === undefined) return;
-    admission.onPeerChanged(socket);
+    admission.onPeerChanged(socket, 'post-handshake');
     // We are inside libssl here.
     setImmediate(() => {
       admission.review(socket, admitted);
@@ -215,6 +220,13 @@ export abstract class Endpoint implements Applicant {
     socket.getPeerCertificate = getPeerCertificate as tls.TLSSocket['getPeerCertificate'];
   }
 
+  /** For the last moment before the application gets the socket, however Node has come to it. */
+  confirmAdmission(socket: tls.TLSSocket): boolean {
+    if (socket === this.socket && this.admission.wasAdmitted) return true;
+    this.admission.refuse(socket, uncheckedError());
+    return false;
+  }
+
   onAdmitted(socket: tls.TLSSocket): void {
     emit(socket, 'secure', []);
   }
@@ -222,6 +234,7 @@ export abstract class Endpoint implements Applicant {
   protected explain(socket: tls.TLSSocket, reported: Error): Error {
     const error = this.connection.explain(reported);
     if (error !== reported) publishVerdict(socket, this.connection);
+    this.admission.onError(socket, error, error !== reported);
     return error;
   }
 
@@ -235,6 +248,12 @@ export abstract class Endpoint implements Applicant {
     const request = socket.destroyed ? this.connection.postHandshakeRequest : undefined;
     request?.fail(error);
     if (request !== undefined && socket.listenerCount('error') === 0) return true;
-    return emit(socket, 'error', [error]);
+    try {
+      return emit(socket, 'error', [error]);
+    } catch (thrown) {
+      // A library has passed it on to an object of its own, which nobody listens to.
+      if (thrown === error && error === this.admission.closedWith) return true;
+      throw thrown;
+    }
   }
 }

@@ -5,11 +5,13 @@ import tls from 'node:tls';
 import { aliasOf } from '../node/socket-hook.js';
 import { ignoreError } from '../node/socket.js';
 import { contextInternals } from '../ssl/context-state.js';
+import { isCovered } from '../ssl/recheck.js';
 import { ClientEndpoint, WITHOUT_NODES_CHECKS } from './client-endpoint.js';
 import type { ConnectOptions } from './client-options.js';
 import { uncheckedError } from './errors.js';
 
 export class OpenedClient extends ClientEndpoint {
+  override readonly isPooled: boolean;
   readonly #contextVersion: string;
   readonly #isWritableEarly: boolean;
 
@@ -17,19 +19,28 @@ export class OpenedClient extends ClientEndpoint {
    * Takes checked options, and throws whatever `setup` throws. `isWritableEarly` says that someone
    * gets the socket before it is secure.
    */
-  constructor(options: ConnectOptions, isWritableEarly: boolean) {
+  constructor(options: ConnectOptions, isWritableEarly: boolean, isPooled = false) {
     const context = contextInternals.of(options.context);
     super(context);
     this.stream = options.socket;
+    this.isPooled = isPooled;
     this.#isWritableEarly = isWritableEarly;
     // Before `setup`, whose changes to the context do not reach this connection.
     this.#contextVersion = context.version;
     this.configure(options);
   }
 
-  /** Whether the context has changed since this connection was made from it. */
+  /** Whether a new connection might now be refused, or made in another way. */
   get isStale(): boolean {
-    return this.connection.context.version !== this.#contextVersion;
+    const { connection } = this;
+    if (connection.context.version !== this.#contextVersion) return true;
+    const { record } = connection;
+    return (
+      record !== undefined &&
+      (record.lacksEvidence === true ||
+        Date.now() >= record.until ||
+        !isCovered(connection, 'open'))
+    );
   }
 
   /** The options for `tls.connect`. What it returns must go through {@link confirm}. */

@@ -31,6 +31,7 @@ export abstract class ServerEndpoint extends Endpoint implements Transport {
   readonly isServer = true;
   readonly connection: Connection;
   abstract readonly completesChain: boolean;
+  abstract readonly timeout: number;
   abstract readonly scope: string | undefined;
   declare protected stream: Duplex;
   /** Those that were chosen before any context was selected. */
@@ -64,7 +65,7 @@ export abstract class ServerEndpoint extends Endpoint implements Transport {
   }
 
   /** A second hello may name another server than the first, which chose the context. */
-  objection(socket: tls.TLSSocket): Error | undefined {
+  checkPeer(socket: tls.TLSSocket): Error | undefined {
     const { handle, servername } = this.connection;
     const name = native.connectionServername(handle);
     if (name === null && socket.isSessionReused() && socket.getProtocol() !== 'TLSv1.3') {

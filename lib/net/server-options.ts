@@ -1,7 +1,9 @@
 import type { Duplex } from 'node:stream';
 import type tls from 'node:tls';
-import { checkOptionalFunction, checkOptions } from '../base/arguments.js';
+import { checkOptions } from '../base/arguments.js';
 import { contextInternals } from '../ssl/context-state.js';
+import { checkSlot } from '../verify/policy.js';
+import { checkConnectionOptions } from './misplaced-options.js';
 import type { SslContext } from './context.js';
 import type { Ssl } from '../ssl/ssl.js';
 
@@ -34,6 +36,7 @@ export function checkServerOptions<T extends ServerOptions>(
   options: T,
   others: readonly (keyof T)[] = [],
 ): ServerOptions {
+  checkConnectionOptions(checkOptions('options', options));
   const { context, setup, selectContext, authorize } = checkOptions('options', options, [
     'context',
     ...CALLBACKS,
@@ -41,6 +44,6 @@ export function checkServerOptions<T extends ServerOptions>(
   ]);
   contextInternals.argument('context', context);
   const copy = { context, setup, selectContext, authorize };
-  for (const name of CALLBACKS) checkOptionalFunction(name, copy[name]);
+  for (const name of CALLBACKS) checkSlot(name, copy[name] ?? null, undefined);
   return copy;
 }

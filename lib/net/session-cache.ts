@@ -15,7 +15,7 @@ export class SessionCache {
 
   open(origin: string, options: ConnectOptions): tls.TLSSocket {
     const session = options.session ?? this.#sessions.get(origin);
-    return openUnseen({ ...options, session })
+    return openUnseen({ ...options, session }, true)
       .on('session', (fresh: Buffer) => {
         this.#sessions.set(origin, fresh);
       })

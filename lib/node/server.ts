@@ -3,6 +3,8 @@ import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { unsupportedNode } from './unsupported.js';
 
+type Emit = (this: tls.Server, event: string, ...args: unknown[]) => boolean;
+
 export type ConnectionListener = (this: tls.Server, stream: Duplex) => void;
 
 /** A server keeps its options as properties. */
@@ -58,4 +60,21 @@ export function reportServedIdentity(
 
 export function restoreServer(socket: tls.TLSSocket, server: tls.Server): void {
   (socket as { server?: tls.Server }).server = server;
+}
+
+/** Has the server announce a socket only if `mayAnnounce`, whatever listeners come and go. */
+export function guardAnnouncement(
+  server: tls.Server,
+  mayAnnounce: (socket: tls.TLSSocket) => boolean,
+): void {
+  const own = Object.hasOwn(server, 'emit') ? (Reflect.get(server, 'emit') as Emit) : undefined;
+  server.emit = function emit(this: tls.Server, event: string, ...args: unknown[]): boolean {
+    if (event === 'secureConnection' && !mayAnnounce(args[0] as tls.TLSSocket)) return false;
+    // Looked up each time, since tracers wrap the method of the prototype.
+    return (own ?? (Object.getPrototypeOf(server) as { emit: Emit }).emit).call(
+      this,
+      event,
+      ...args,
+    );
+  };
 }

@@ -52,8 +52,8 @@ export class RegisteredClient extends DefaultClient {
     return false;
   }
 
-  override objection(socket: tls.TLSSocket): Error | undefined {
-    const error = super.objection(socket);
+  override checkPeer(socket: tls.TLSSocket): Error | undefined {
+    const error = super.checkPeer(socket);
     if (codeOf(error) === 'ERR_TLS_CERT_ALTNAME_INVALID') {
       const facts = { chain: this.connection.ssl.verifiedChain, wanted: this.#host };
       showRefusal(this.#host, new VerifyError(constants.X509_V_ERR_HOSTNAME_MISMATCH, facts));

@@ -5,15 +5,24 @@ import { constants } from '../base/constants.js';
 import { codedError, messageOf, warn } from '../base/errors.js';
 import { native } from '../base/native.js';
 import { type ParamState, toParam, type VerifyParam } from '../verify/param.js';
+import { type PolicySet, revisionOf } from '../verify/policy-set.js';
+import { describe } from '../verify/policy.js';
 import { type Refusal, toVerifyError } from '../verify/verify-error.js';
+import {
+  atLeast,
+  type ClientCertificate,
+  stricter,
+  unsaidError,
+  withFloor,
+} from './client-certificate.js';
 import type { ContextState } from './context-state.js';
 import { startDane } from './dane.js';
 import { explainWeakIdentity } from './identity-errors.js';
 import type { NodeContext } from './node-context.js';
+import type { Demands } from './record.js';
 import {
   bindingOf,
   hasTerms,
-  revisionOf,
   type SessionBinding,
   type Terms,
   unboundId,
@@ -22,7 +31,7 @@ import { revise, type Settings } from './settings.js';
 import type { Transport } from './transport.js';
 import { Waits } from './waits.js';
 
-const { SSL_VERIFY_NONE, SSL_VERIFY_PEER, SSL_VERIFY_POST_HANDSHAKE } = constants;
+const { SSL_VERIFY_NONE, SSL_VERIFY_PEER, X509_V_ERR_APPLICATION_VERIFICATION } = constants;
 
 export interface PostHandshakeRequest {
   /** Until then, an answer belongs to an earlier request that was given up. */
@@ -48,6 +57,8 @@ export abstract class ConnectionState {
   abstract readonly paramState: ParamState;
   readonly transport: Transport | null;
   context: ContextState;
+  /** The server's own context, if it has selected another. */
+  base: ContextState | undefined;
   settings: Settings;
   /** The context's key and certificate when the connection was made. */
   identity: NodeContext;
@@ -60,6 +71,9 @@ export abstract class ConnectionState {
   /** What `ssl.reject` gave as the reason for a `false` to come. */
   rejection: Error | undefined;
   postHandshakeRequest: PostHandshakeRequest | undefined;
+
+  /** What a session has to have been made under, until the first handshake ends. */
+  protected atHello: { demands: Demands; mode: number } | undefined;
 
   // Keeps AsyncLocalStorage, which libssl's callbacks would otherwise lose.
   readonly #resource = new AsyncResource('openssl-verify:Ssl');
@@ -114,7 +128,37 @@ export abstract class ConnectionState {
   get chosenMode(): number {
     // On a bare secureContext, Node's rejectUnauthorized acts on the result.
     const verifies = !this.isServer && this.transport !== null;
-    return this.settings.mode ?? (verifies ? SSL_VERIFY_PEER : SSL_VERIFY_NONE);
+    const mode = this.settings.mode ?? (verifies ? SSL_VERIFY_PEER : SSL_VERIFY_NONE);
+    if (!this.isServer) return mode;
+    // The server's own policies need the certificate that its own mode asks for.
+    const inherited = this.base?.policies.isEmpty === false ? this.base.settings.mode : null;
+    return withFloor(atLeast(mode, inherited ?? SSL_VERIFY_NONE), this.certificateFloor);
+  }
+
+  get certificateFloor(): ClientCertificate | null {
+    return stricter(this.settings.clientCertificate, this.base?.settings.clientCertificate);
+  }
+
+  get policies(): PolicySet {
+    const { context, base } = this;
+    return base ? context.policies.under(base.policies) : context.policies;
+  }
+
+  get reverifies(): boolean {
+    return this.context.reverifies || this.base?.reverifies === true;
+  }
+
+  get demands(): Demands {
+    const { settings, context, base } = this;
+    const { certVerify } = settings;
+    return {
+      settings,
+      params: this.paramState.history,
+      trust: context.trustVersion,
+      policies: this.policies,
+      callbackRevision: certVerify ? revisionOf(describe(certVerify, 'certVerify')) : '',
+      epoch: context.epoch + (base?.epoch ?? 0),
+    };
   }
 
   protected get waits(): Waits {
@@ -122,9 +166,7 @@ export abstract class ConnectionState {
   }
 
   get #ownMode(): number {
-    const mode = this.chosenMode;
-    const required = this.#requiredMode;
-    return required === SSL_VERIFY_NONE ? mode : (mode & ~SSL_VERIFY_POST_HANDSHAKE) | required;
+    return atLeast(this.chosenMode, this.#requiredMode);
   }
 
   checkOpen(): void {
@@ -132,6 +174,7 @@ export abstract class ConnectionState {
   }
 
   inherit(context: ContextState): void {
+    this.base = this.context;
     this.context = context;
     this.settings = context.settings;
     this.identity = context.identity;
@@ -177,15 +220,16 @@ export abstract class ConnectionState {
   }
 
   /** Fails the connection in every mode. The peer gets an alert if the handshake is under way. */
-  abort(error: Error): void {
+  abort(error: Error, result: number = X509_V_ERR_APPLICATION_VERIFICATION): void {
     this.#failure ??= error;
     this.#waits?.cancel();
-    native.connectionAbort(this.handle);
+    native.connectionAbort(this.handle, result);
     const { transport } = this;
     if (transport === null) {
       this.warn(error);
       return;
     }
+    transport.onRefusing();
     setImmediate(() => {
       transport.drive();
       transport.destroy(this.explain(error));
@@ -219,14 +263,25 @@ export abstract class ConnectionState {
       native.connectionEnablePostHandshakeAuth(handle);
     }
     if (settings.dane) startDane(handle, settings.dane, this.servername);
-    const terms = this.#terms(this.#configure());
+    const { demands } = this;
+    const terms = this.#terms(this.#configure(), demands);
     this.#binding = context.latestBinding = bindingOf(terms, context.latestBinding);
-    native.connectionResumeOnly(handle, this.#binding.id);
+    this.atHello = { demands, mode: this.mode };
+    const hasSaid = settings.mode !== null || settings.clientCertificate !== null;
+    const asksNobody = this.isServer && this.atHello.mode === SSL_VERIFY_NONE;
+    if (asksNobody && !hasSaid && !context.policies.isEmpty) throw unsaidError();
+    // A bare socket has no admission, at which the policies would judge a resumed session.
+    if (this.transport === null && demands.policies.judges.length > 0) this.#binding = null;
+    native.connectionResumeOnly(handle, this.#binding?.id ?? unboundId());
   }
 
   /** What the session must be stamped with. One that was made under changing settings is bound to nothing. */
-  protected sessionStamp(inForce: SslTerms): Buffer | undefined {
-    if (hasTerms(this.#binding, this.#terms(inForce))) {
+  protected sessionStamp(
+    inForce: SslTerms,
+    demands: Demands,
+    mayResume = true,
+  ): Buffer | undefined {
+    if (mayResume && hasTerms(this.#binding, this.#terms(inForce, demands))) {
       return this.isServer ? undefined : this.#binding.id;
     }
     this.#binding = null;
@@ -235,7 +290,7 @@ export abstract class ConnectionState {
 
   #reconfigure(): void {
     if (!this.hasStarted) return;
-    const stamp = this.sessionStamp(this.#configure());
+    const stamp = this.sessionStamp(this.#configure(), this.demands);
     if (stamp) native.connectionStampSession(this.handle, stamp);
   }
 
@@ -244,31 +299,38 @@ export abstract class ConnectionState {
     const bits = native.wantBits;
     const wants =
       (clientCert && !this.isServer ? bits.clientCert : 0) |
-      (status && !this.isServer ? bits.status : 0) |
+      ((status ?? this.policies.staplers[0]) && !this.isServer ? bits.status : 0) |
       (this.transport?.completesChain === false ? 0 : bits.chainFromStore);
     const { handle } = this.context.node;
     return native.connectionConfigure(this.handle, handle, this.#ownMode, securityLevel, wants);
   }
 
-  #terms(inForce: SslTerms): Terms {
+  #terms(
+    inForce: SslTerms,
+    { settings, params, trust, policies, callbackRevision }: Demands,
+  ): Terms {
     return [
       this.isServer,
       this.transport?.scope ?? this.context.scope,
       this.servername,
       this.sessionKey,
       inForce,
-      this.settings.history,
-      this.paramState.history,
+      settings.history,
+      params,
       this.identity.renewals,
-      this.context.storeChanges,
-      this.context.trust.fingerprint,
-      revisionOf(this.settings.certVerify),
+      trust,
+      callbackRevision,
+      policies.id,
+      this.certificateFloor,
+      this.reverifies,
+      // The policies judge a resumed session anyway, but a revoked server may have a new certificate.
+      this.isServer ? '' : policies.revision,
     ];
   }
 
   #abandon(): void {
     this.#wasDestroyedInCallback = true;
     this.#waits?.cancel();
-    native.connectionAbort(this.handle);
+    native.connectionAbort(this.handle, X509_V_ERR_APPLICATION_VERIFICATION);
   }
 }

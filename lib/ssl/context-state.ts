@@ -9,10 +9,12 @@ import { native } from '../base/native.js';
 import { prepareRuntime } from '../node/runtime.js';
 import { reportIdentityOf } from '../node/secure-context.js';
 import { newParamState, toParam } from '../verify/param.js';
+import { NO_POLICIES } from '../verify/policy-set.js';
 import type { SourceStatus } from '../verify/source-status.js';
 import { storeInternals, type X509Store } from '../verify/store.js';
 import type { Trust } from '../verify/trust.js';
 import { type AnyIdentity, loadRenewal } from './identity.js';
+import { unsaidError } from './client-certificate.js';
 import { NodeContext } from './node-context.js';
 import type { SessionBinding } from './session-binding.js';
 import { DEFAULT_SETTINGS } from './settings.js';
@@ -49,6 +51,16 @@ export class ContextState implements ContextListener {
   readonly paramState = newParamState();
   readonly param = toParam(this.paramState);
   settings = DEFAULT_SETTINGS;
+  /** Unlike the settings, they reach the connections that exist already. */
+  policies = NO_POLICIES;
+  /** Whether its open connections are kept under watch. */
+  reverifies = false;
+  /** How often `reverify` has been called. */
+  epoch = 0;
+  /** Whether a server relies on it to say if a certificate is wanted. */
+  isServed = false;
+  /** How often each code has been the verdict, and how often `reportOnly` has held one back. */
+  readonly counts = { verdicts: new Map<string, number>(), reported: new Map<string, number>() };
   /** Holds the key and certificate: `node`, until they are renewed. */
   identity: NodeContext;
   storeChanges = 0;
@@ -62,6 +74,7 @@ export class ContextState implements ContextListener {
   readonly #ordinals = new WeakMap<object, number>();
   #lastOrdinal = 0;
   #version = '';
+  #trustVersion = '';
   #hasWarned = false;
 
   constructor(owner: SslContext, options: tls.SecureContextOptions, store: X509Store) {
@@ -98,11 +111,30 @@ export class ContextState implements ContextListener {
     return storeInternals.of(this.#store);
   }
 
+  /** Differs whenever its store might judge a chain differently. */
+  get trustVersion(): string {
+    const version = `${this.storeChanges} ${this.trust.fingerprint}`;
+    // One string for all the records that keep it.
+    if (version !== this.#trustVersion) this.#trustVersion = version;
+    return this.#trustVersion;
+  }
+
+  /** Whether it says if a server wants a certificate. */
+  get hasSaid(): boolean {
+    return this.settings.mode !== null || this.settings.clientCertificate !== null;
+  }
+
+  /** For a server that asks for no certificate by options of its own. */
+  serve(): void {
+    if (!this.hasSaid && !this.policies.isEmpty) throw unsaidError();
+    this.isServed = true;
+  }
+
   /** Differs whenever a new connection might judge a peer differently, or show another identity. */
   get version(): string {
-    const { settings, paramState, storeChanges, identity, trust } = this;
-    const changes = `${storeChanges} ${identity.renewals}`;
-    const version = `${settings.history}${paramState.history}${changes} ${trust.fingerprint}`;
+    const { settings, paramState, policies, identity, trustVersion } = this;
+    const checks = settings.history + paramState.history + policies.id;
+    const version = `${checks}${identity.renewals} ${trustVersion}`;
     // One string for all the connections that keep it.
     if (version !== this.#version) this.#version = version;
     return this.#version;
@@ -131,7 +163,8 @@ export class ContextState implements ContextListener {
   addsChecksTo(other: ContextState): boolean {
     if (this === other) return false;
     const ownTrust = this.#store === other.#store ? '' : this.trust.fingerprint;
-    return this.settings.history + this.paramState.history + ownTrust !== '';
+    const checks = this.settings.history + this.paramState.history + this.policies.id;
+    return checks + ownTrust !== '' || this.reverifies;
   }
 
   /** Tells apart per-connection callbacks that share their source but not what they close over. */

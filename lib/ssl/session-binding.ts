@@ -1,8 +1,6 @@
 // Session ID contexts. libssl resumes a session only under the one that it was made with.
 import { hash, randomBytes } from 'node:crypto';
-import { messageOf, warn } from '../base/errors.js';
 import { LruMap } from '../base/lru-map.js';
-import type { CertVerifyCallback } from '../verify/store-context.js';
 
 /** All that must be the same for a session to resume. */
 export type Terms = readonly (string | number | boolean | null)[];
@@ -35,13 +33,3 @@ export function bindingOf(terms: Terms, likely: SessionBinding | undefined): Ses
 
 /** An ID that no connection will ever ask for. */
 export const unboundId = (): Buffer => randomBytes(ID_BYTES);
-
-/** It may be a user's getter. If that throws, no session resumes. */
-export function revisionOf(callback: CertVerifyCallback | null): string {
-  try {
-    return String(callback?.revision);
-  } catch (cause) {
-    warn('OPENSSL_VERIFY_CALLBACK_FAILED', `revision threw: ${messageOf(cause)}`, { cause });
-    return unboundId().toString('hex');
-  }
-}

@@ -7,6 +7,7 @@ import { extendHistory } from '../verify/history.js';
 import { idOf } from '../verify/policy.js';
 import type { CertVerifyCallback, VerifyCallback } from '../verify/store-context.js';
 import { ClientCaList } from './client-ca-list.js';
+import type { ClientCertificate } from './client-certificate.js';
 import type { Dane } from './dane.js';
 import type { ClientCertCallback } from './identity.js';
 
@@ -18,6 +19,7 @@ export type StatusCallback = (ssl: Ssl, response: Buffer | null) => boolean;
 export interface Settings {
   /** Null until `setVerify` is called. */
   readonly mode: number | null;
+  readonly clientCertificate: ClientCertificate | null;
   readonly verify: VerifyCallback | null;
   readonly certVerify: CertVerifyCallback | null;
   readonly clientCert: ClientCertCallback | null;
@@ -33,6 +35,7 @@ export interface Settings {
 
 export const DEFAULT_SETTINGS: Settings = {
   mode: null,
+  clientCertificate: null,
   verify: null,
   certVerify: null,
   clientCert: null,

@@ -1,7 +1,6 @@
 import type { X509Certificate } from 'node:crypto';
 import {
   checkBoolean,
-  checkCallback,
   checkFlags,
   checkInteger,
   checkText,
@@ -20,6 +19,7 @@ import {
   setPeerName,
   type VerifyParam,
 } from '../verify/param.js';
+import { checkSlot } from '../verify/policy.js';
 import type { VerifyCallback } from '../verify/store-context.js';
 import { toCertificate, toCertificateOrNull } from '../x509/certificate.js';
 import { Connection } from './connection.js';
@@ -112,11 +112,11 @@ export class Ssl {
    * As `SslContext.setVerify`, for this connection. As in C, the callback stays as it is unless a
    * function is given.
    *
-   * @throws `ERR_INVALID_ARG_VALUE` for an unknown flag, or another flag without `SSL_VERIFY_PEER`.
+   * @throws `ERR_INVALID_ARG_VALUE` for what `SslContext.setVerify` refuses.
    */
-  setVerify(mode: number, callback: VerifyCallback | null = null): this {
+  setVerify(mode: number, callback: VerifyCallback | null = null, ...surplus: never[]): this {
     const connection = internals.of(this);
-    const verify = checkCallback('callback', callback);
+    const verify = checkSlot('callback', callback, 'verify', surplus);
     connection.change({ mode: checkMode(mode), ...(verify && { verify }) });
     return this;
   }

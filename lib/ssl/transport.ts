@@ -7,10 +7,14 @@ export interface Transport {
   readonly isHttp2: boolean;
   /** Whether our store completes our own chain. */
   readonly completesChain: boolean;
+  /** The milliseconds that a handshake may take, admission included. */
+  readonly timeout: number;
   /** Stands in for the context's scope of sessions. */
   readonly scope: string | undefined;
   /** The handshake is starting: the last moment to choose a context or protocol options. */
   onHello(): void;
+  /** The handshake is about to fail, and close the socket. */
+  onRefusing(): void;
   /** Stops reading from the peer until the next `drive`. */
   pauseInput(): void;
   /** Has libssl go on with a handshake that no input will wake. */

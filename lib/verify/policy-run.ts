@@ -43,11 +43,18 @@ export class PolicyRun {
   findings: Findings | undefined;
   /** Whether OpenSSL has checked the chain as far as it has come, and found nothing wrong. */
   isFlawless = false;
+  readonly #excuses: readonly Descriptor[];
   readonly #setting: Setting;
   readonly #isTrial: boolean;
 
-  constructor(policies: PolicySet, setting: Setting, isTrial: boolean) {
+  constructor(
+    policies: PolicySet,
+    excuses: readonly Descriptor[],
+    setting: Setting,
+    isTrial: boolean,
+  ) {
     this.policies = policies;
+    this.#excuses = excuses;
     this.#setting = setting;
     this.#isTrial = isTrial;
   }
@@ -89,10 +96,10 @@ export class PolicyRun {
     };
   }
 
-  endsAtAnchor(frame: Frame, length: number): boolean {
+  endsAtAnchor(frame: Frame): boolean {
     const errors = [native.frameError(frame), ...this.waived.map(([error]) => error)];
     const lacksAnchor = errors.some((error) => NO_ANCHOR_ERRORS.includes(error));
-    return !lacksAnchor && native.frameNumUntrusted(frame) < length;
+    return !lacksAnchor && native.frameNumUntrusted(frame) < native.frameChainLength(frame);
   }
 
   get isProven(): boolean {
@@ -101,10 +108,9 @@ export class PolicyRun {
 
   chainOf(frame: Frame, isAccepted: boolean): FinishedChain {
     const { ssl, store, data, canWait, timeout } = this.#setting;
-    const handles = native.frameChainHandles(frame);
     const fields = {
-      handles,
-      endsAtAnchor: this.endsAtAnchor(frame, handles.length),
+      handles: native.frameChainHandles(frame),
+      endsAtAnchor: this.endsAtAnchor(frame),
       isAccepted,
       isProven: isAccepted && this.isProven,
       crls: native.frameUsedCrls(frame),
@@ -148,6 +154,6 @@ export class PolicyRun {
     const demanded = [...this.demanded.keys()].filter(
       ({ waive, slot }) => waive && slot !== 'verify',
     );
-    return [...this.policies.waivers, ...demanded];
+    return [...this.policies.waivers, ...this.#excuses, ...demanded];
   }
 }

@@ -37,7 +37,7 @@ import type { VerifyStep } from './verify-step.js';
 export interface Host {
   readonly ssl: Forward['Ssl'] | null;
   readonly isSuspended: boolean;
-  /** Where there is no `ssl` to suspend: has the verification run again after `until`. */
+  /** Where there is no handshake to suspend: has the verification run again after `until`. */
   retryAfter?(until: PromiseLike<unknown>): void;
   /** Whether a policy may still ask for time once the verification is over, as at admission. */
   readonly canWaitLater?: boolean;
@@ -54,6 +54,8 @@ export interface Checks {
   readonly verify: VerifyCallback | null;
   readonly certVerify: CertVerifyCallback | null;
   readonly policies: PolicySet;
+  /** Waivers for this verification alone. */
+  readonly excuses?: readonly Descriptor[];
 }
 
 /** The `ctx.data` of each suspended verification, until its next attempt takes it over. */
@@ -113,7 +115,7 @@ export class Verification implements VerificationListener, Lender, Searcher, Set
   readonly #observers: ((step: VerifyStep) => void)[] = [];
   /** For a trial, the verification whose path is being chosen. */
   readonly #parent: Verification | undefined;
-  #runningCallbacks = 0;
+  #frame: Frame | undefined;
   #hasCalledVerifyCert = false;
   #hasStepped = false;
   #data: Map<unknown, unknown> | undefined;
@@ -125,14 +127,14 @@ export class Verification implements VerificationListener, Lender, Searcher, Set
     trust: Trust,
     parent?: Verification,
   ) {
-    const { verify, certVerify, policies } = checks;
+    const { verify, certVerify, policies, excuses = [] } = checks;
     this.#trust = trust;
     this.verifyCallback = verify;
     this.#certVerifyCallback = certVerify;
     this.#hooks = hooks;
     this.#host = host;
     this.#parent = parent;
-    this.run = new PolicyRun(policies, this, parent !== undefined);
+    this.run = new PolicyRun(policies, excuses, this, parent !== undefined);
     this.#data = suspendedData.get(host);
     if (this.#data) suspendedData.delete(host);
     if (parent === undefined && isTracing()) this.#observers.push(publishStep);
@@ -143,7 +145,10 @@ export class Verification implements VerificationListener, Lender, Searcher, Set
     const mayAddCrls = certVerify !== null || policies.builders.length > 0;
     const mask = hookMaskOf(hooks) | (mayAddCrls ? bits.lookupCrls : 0);
     const isHeard =
-      mask !== 0 || verify !== null || !policies.isEmpty || this.#observers.length > 0;
+      mask !== 0 ||
+      verify !== null ||
+      !policies.isEmpty ||
+      this.#observers.length + excuses.length > 0;
     // Any callback could assign ctx.verifyCallback, or have a policy judge at the end.
     this.hookMask = isHeard ? mask | bits.verify | (parent ? 0 : bits.certVerify) : 0;
     this.run.isFlawless = parent !== undefined || !isHeard;
@@ -165,8 +170,9 @@ export class Verification implements VerificationListener, Lender, Searcher, Set
     return this.#host.isSuspended;
   }
 
-  get isInCallback(): boolean {
-    return this.#runningCallbacks > 0;
+  /** That of the innermost callback that is running. */
+  get frame(): Frame | undefined {
+    return this.#frame;
   }
 
   get data(): Map<unknown, unknown> {
@@ -174,7 +180,7 @@ export class Verification implements VerificationListener, Lender, Searcher, Set
   }
 
   get canRetry(): boolean {
-    return this.#host.ssl?.canRetryVerify ?? this.#host.retryAfter !== undefined;
+    return this.#host.retryAfter !== undefined || this.#host.ssl?.canRetryVerify === true;
   }
 
   get canWait(): boolean {
@@ -219,7 +225,7 @@ export class Verification implements VerificationListener, Lender, Searcher, Set
 
   retry(frame: Frame, until: PromiseLike<unknown>): void {
     const host = this.#host;
-    if (host.ssl) {
+    if (host.ssl && !host.retryAfter) {
       host.ssl.retryVerify(until);
       return;
     }
@@ -367,7 +373,8 @@ export class Verification implements VerificationListener, Lender, Searcher, Set
   }
 
   #call<T>(frame: Frame, role: Role, callback: (ctx: StoreContext) => T): T | undefined {
-    this.#runningCallbacks++;
+    const outer = this.#frame;
+    this.#frame = frame;
     try {
       return this.#host.enter(() => callback(lend(this, frame, role)));
     } catch (cause) {
@@ -375,7 +382,7 @@ export class Verification implements VerificationListener, Lender, Searcher, Set
       if (!this.isSuspended || !isBadReturn(cause)) this.#fail(frame, cause);
       return undefined;
     } finally {
-      this.#runningCallbacks--;
+      this.#frame = outer;
       if (this.#data && this.isSuspended) suspendedData.set(this.#host, this.#data);
     }
   }

@@ -1,5 +1,5 @@
 import type { X509Certificate } from 'node:crypto';
-import type { CertDer, ParamFields } from '../../binding.js';
+import type { CertDer, Frame, ParamFields } from '../../binding.js';
 import { checkOptions } from '../base/arguments.js';
 import { type VerifyErrorCode, verifyErrorCode, verifyErrorString } from '../base/constants.js';
 import { messageOf } from '../base/errors.js';
@@ -102,6 +102,25 @@ export interface Refusal {
   readonly param: ParamFields | null;
   readonly directories: readonly string[];
   readonly reason: ErrorOptions | undefined;
+}
+
+export function refusalAt(
+  frame: Frame,
+  error: number,
+  directories: readonly string[],
+  reason: ErrorOptions | undefined,
+): Refusal {
+  const chain = native.frameChain(frame);
+  return {
+    error,
+    depth: native.frameErrorDepth(frame),
+    // A cert verify callback may refuse before any chain is built.
+    chain: chain.length > 0 ? chain : [native.frameCert(frame)],
+    numUntrusted: native.frameNumUntrusted(frame),
+    param: native.paramRead(frame),
+    directories,
+    reason,
+  };
 }
 
 function isoTime(time: string | Date): string {

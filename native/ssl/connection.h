@@ -1,8 +1,6 @@
 // SSL: our side of one connection, from before Node makes the SSL until after Node frees it.
 #pragma once
 
-#include <ctime>
-
 #include "napi/js.h"
 #include "ssl/dane.h"
 #include "ssl/stage.h"
@@ -25,6 +23,7 @@ class Connection final : public Host {
   struct Settings {
     int mode = SSL_VERIFY_NONE;
     int security_level = -1;
+    int session_timeout = 0;
     bool client_cert = false;
     bool status = false;
     bool chain_from_store = false;
@@ -73,7 +72,7 @@ class Connection final : public Host {
   // Control, in handshake.cc.
   void Enforce() noexcept;
   // Fails the handshake in every mode, and lets no more data through.
-  void Abort() noexcept;
+  void Abort(int error = X509_V_ERR_APPLICATION_VERIFICATION) noexcept;
   void Suspend();
   void Resume() noexcept;
   void HoldInput(bool hold) noexcept { wait_ = hold ? Wait::kInputHeld : Wait::kNone; }
@@ -89,6 +88,10 @@ class Connection final : public Host {
   void End(Verifier* verifier, X509_STORE_CTX* ctx, bool retries,
            bool failed_late) noexcept override;
   bool Guarded(const std::function<void()>& call) noexcept override;
+
+  // Verifies the peer again, as a handshake would now, and tells `end` of the outcome. It changes
+  // nothing about the connection. In reverify.cc.
+  void Reverify(CertStack issuers, Napi::Object verification, Napi::Value end);
 
   // Throws unless the SSL exists.
   [[nodiscard]] SSL* ssl() const;
@@ -129,6 +132,7 @@ class Connection final : public Host {
   void EnforceStrength() noexcept;
   void EnforceParam() noexcept;
   void EnforceStore() noexcept;
+  void UseCheckTime(X509_STORE_CTX* ctx) const noexcept;
   void LimitInput() noexcept;
   void Renegotiate() noexcept;
   [[nodiscard]] bool SkippedChecks() const noexcept;
@@ -145,7 +149,6 @@ class Connection final : public Host {
   bool has_begun_ = false;
   int hello_level_ = 0;
   int hello_mode_ = SSL_VERIFY_NONE;
-  std::time_t verified_at_ = 0;
   Verifier* verifier_ = nullptr;
   ParamPtr param_;
   Settings settings_;

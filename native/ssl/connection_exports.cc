@@ -6,6 +6,7 @@
 #include "ssl/connection.h"
 #include "ssl/context.h"
 #include "ssl/session.h"
+#include "x509/hook_steps.h"
 #include "x509/param.h"
 
 namespace openssl_verify {
@@ -65,6 +66,29 @@ std::string Configure(Napi::Env /*env*/, Connection* connection, Context* contex
 template <auto Method>
 auto Call(Napi::Env /*env*/, Connection* connection) {
   return (connection->*Method)();
+}
+
+void Abort(Napi::Env /*env*/, Connection* connection, int error) {
+  connection->Abort(error == X509_V_OK ? X509_V_ERR_APPLICATION_VERIFICATION : error);
+}
+
+void Reverify(Napi::Env /*env*/, Connection* connection, CertStack issuers,
+              Napi::Value verification, Napi::Value end) {
+  connection->Reverify(std::move(issuers), verification.ToObject(), end);
+}
+
+void NoteSession(Napi::Env /*env*/, Connection* connection, int64_t end, Bytes note) {
+  WriteNote(connection->ssl(), end, note);
+}
+
+Napi::Value SessionNote(Napi::Env env, Connection* connection) {
+  const auto [end, note] = ReadNote(SSL_get_session(connection->ssl()));
+  return Pair(Napi::Value::From(env, end),
+              note.size > 0 ? ToLatin1(env, note.data, note.size) : Napi::String::New(env, ""));
+}
+
+void SetSessionTimeout(Napi::Env /*env*/, Connection* connection, int seconds) {
+  connection->settings().session_timeout = seconds;
 }
 
 void HoldInput(Napi::Env /*env*/, Connection* connection, bool hold) {
@@ -164,6 +188,13 @@ Napi::Value Chain(Napi::Env env, Connection* connection) {
   return ToDer(env, connection->outcome().chain.get());
 }
 
+Napi::Value ChainHandles(Napi::Env env, Connection* connection) {
+  const Connection::Outcome& outcome = connection->outcome();
+  const auto chain = ToHandles(env, outcome.chain.get()).As<Napi::Array>();
+  if (chain.Length() == 0 && outcome.peer) Append(chain, Wrap(env, Share(outcome.peer.get())));
+  return chain;
+}
+
 Napi::Value SentChain(Napi::Env env, Connection* connection) {
   return ToDer(env, SSL_get_peer_cert_chain(connection->ssl()));
 }
@@ -235,7 +266,12 @@ void ExportConnection(Napi::Object exports) {
   Export(exports, "connectionConfigure", Configure);
   Export(exports, "connectionClaim", Call<&Connection::Claim>);
   Export(exports, "connectionEndClaim", Call<&Connection::EndClaim>);
-  Export(exports, "connectionAbort", Call<&Connection::Abort>);
+  Export(exports, "connectionAbort", Abort);
+  Export(exports, "connectionReverify", Reverify);
+  Export(exports, "connectionNoteSession", NoteSession);
+  Export(exports, "connectionSessionNote", SessionNote);
+  Export(exports, "connectionSetSessionTimeout", SetSessionTimeout);
+  Export(exports, "connectionChainHandles", ChainHandles);
   Export(exports, "connectionSuspend", Call<&Connection::Suspend>);
   Export(exports, "connectionResume", Call<&Connection::Resume>);
   Export(exports, "connectionRequestCertificate", Call<&Connection::RequestCertificate>);

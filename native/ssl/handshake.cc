@@ -129,12 +129,10 @@ void Connection::EnforceStore() noexcept {
   }
 }
 
-void Connection::Abort() noexcept {
+void Connection::Abort(int error) noexcept {
   Advance(Event::kAbort);
   if (suspended()) wait_ = Wait::kNone;
-  if (outcome_.verify_result == X509_V_OK) {
-    outcome_.verify_result = X509_V_ERR_APPLICATION_VERIFICATION;
-  }
+  if (outcome_.verify_result == X509_V_OK) outcome_.verify_result = error;
   if (ssl_ == nullptr) return;
   SSL_set_verify_result(ssl_, static_cast<long>(outcome_.verify_result));
   SSL_set_verify(ssl_, mode(), OnVerify);
@@ -222,7 +220,7 @@ void Connection::OnProgress(int where) noexcept {
   }
   if ((where & SSL_CB_LOOP) == 0) return;
   Enforce();
-  if (SSL_is_server(ssl_) == 1 && !LimitTimeout(ssl_)) Abort();
+  if (SSL_is_server(ssl_) == 1 && !LimitTimeout(ssl_, settings_.session_timeout)) Abort();
   // libssl reports no end of a post-handshake request. It leaves this state only if Finished was
   // good.
   if (stage_ == Stage::kAuthenticating && HasReadFinished(ssl_)) {
@@ -320,6 +318,13 @@ bool Connection::OnStatus() noexcept {
   });
 }
 
+// libssl lays every other parameter of the connection over the store's.
+void Connection::UseCheckTime(X509_STORE_CTX* ctx) const noexcept {
+  if ((X509_VERIFY_PARAM_get_flags(param_.get()) & X509_V_FLAG_USE_CHECK_TIME) != 0) {
+    X509_STORE_CTX_set_time(ctx, 0, X509_VERIFY_PARAM_get_time(param_.get()));
+  }
+}
+
 bool Connection::Begin(Verifier* verifier, X509_STORE_CTX* ctx) noexcept {
   // Only our store reports the end of the verification.
   if (X509_STORE_CTX_get0_store(ctx) != enforced_store_.get() ||
@@ -328,11 +333,7 @@ bool Connection::Begin(Verifier* verifier, X509_STORE_CTX* ctx) noexcept {
     return false;
   }
   verifier_ = verifier;
-  verified_at_ = std::time(nullptr);
-  // libssl lays every other parameter of the connection over the store's.
-  if ((X509_VERIFY_PARAM_get_flags(param_.get()) & X509_V_FLAG_USE_CHECK_TIME) != 0) {
-    X509_STORE_CTX_set_time(ctx, 0, X509_VERIFY_PARAM_get_time(param_.get()));
-  }
+  UseCheckTime(ctx);
   // More input makes libssl try again before JavaScript is ready.
   if (suspended()) {
     verifier->Suspend();
@@ -350,7 +351,6 @@ void Connection::End(Verifier* verifier, X509_STORE_CTX* ctx, bool retries,
   verifier_ = nullptr;
   if (!retries) {
     progress_ = Progress::kChainChecked;
-    if (!NoteExpiry(ssl_, ctx, verified_at_)) Abort();
     if (failed_late) SSL_set_verify_result(ssl_, X509_V_ERR_APPLICATION_VERIFICATION);
     const auto result = SSL_get_verify_result(ssl_);
     // Success waits for Publish, or it would vouch for the previous certificate.

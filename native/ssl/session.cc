@@ -5,7 +5,10 @@
 #include <algorithm>
 #include <array>
 #include <cstring>
+#include <ctime>
+#include <iterator>
 #include <limits>
+#include <vector>
 
 namespace openssl_verify {
 namespace {
@@ -14,43 +17,6 @@ namespace {
 using Expiry = int64_t;
 constexpr Expiry kNever = std::numeric_limits<Expiry>::max();
 constexpr int kByteBits = 8;
-
-Expiry ExpiryOf(const X509* cert, std::time_t now) noexcept {
-  constexpr int64_t kDay = 86400;
-  const Owner<ASN1_TIME, ASN1_TIME_free> from(ASN1_TIME_set(nullptr, now));
-  int days = 0;
-  int seconds = 0;
-  const bool is_known =
-      from != nullptr && ASN1_TIME_diff(&days, &seconds, from.get(), X509_get0_notAfter(cert)) == 1;
-  if (!is_known) return now;
-  const int64_t left = days * kDay + seconds;
-  return left < 0 ? kNever : now + left;
-}
-
-Expiry ExpiryOf(X509_STORE_CTX* ctx, std::time_t now) noexcept {
-  const auto flags = X509_VERIFY_PARAM_get_flags(X509_STORE_CTX_get0_param(ctx));
-  if ((flags & (X509_V_FLAG_NO_CHECK_TIME | X509_V_FLAG_USE_CHECK_TIME)) != 0) return kNever;
-  const STACK_OF(X509)* chain = X509_STORE_CTX_get0_chain(ctx);
-  // A cert verify callback may have built none.
-  if (sk_X509_num(chain) <= 0) return ExpiryOf(X509_STORE_CTX_get0_cert(ctx), now);
-  Expiry first = kNever;
-  for (int index = 0; index < sk_X509_num(chain); index++) {
-    first = std::min(first, ExpiryOf(sk_X509_value(chain, index), now));
-  }
-  return first;
-}
-
-Expiry ExpiryOf(SSL_SESSION* session) noexcept {
-  void* data = nullptr;
-  size_t size = 0;
-  if (session != nullptr) SSL_SESSION_get0_ticket_appdata(session, &data, &size);
-  std::array<unsigned char, sizeof(Expiry)> note{};
-  if (size != note.size()) return kNever;
-  std::memcpy(note.data(), data, size);
-  uint64_t expiry = 0;
-  for (const unsigned char byte : note) expiry = expiry << kByteBits | byte;
-  return static_cast<Expiry>(expiry & kNever);
-}
 
 using IdContext = std::array<unsigned char, SSL_MAX_SID_CTX_LENGTH>;
 
@@ -62,25 +28,40 @@ void SetIdContext(SSL* ssl, Bytes id) {
 
 }  // namespace
 
-bool NoteExpiry(SSL* ssl, X509_STORE_CTX* ctx, std::time_t verified_at) noexcept {
-  auto expiry = static_cast<uint64_t>(ExpiryOf(ctx, verified_at));
-  std::array<unsigned char, sizeof(Expiry)> note{};
-  for (auto byte = note.rbegin(); byte != note.rend(); ++byte, expiry >>= kByteBits) {
-    *byte = static_cast<unsigned char>(expiry);
+void WriteNote(SSL* ssl, int64_t end, Bytes note) {
+  std::vector<unsigned char> data(sizeof(Expiry));
+  auto rest = static_cast<uint64_t>(std::max<Expiry>(end, 0));
+  for (auto byte = data.rbegin(); byte != data.rend(); ++byte, rest >>= kByteBits) {
+    *byte = static_cast<unsigned char>(rest);
   }
-  SSL_SESSION* session = SSL_get_session(ssl);
-  return session != nullptr &&
-         SSL_SESSION_set1_ticket_appdata(session, note.data(), note.size()) == 1;
+  std::copy_n(note.data, note.size, std::back_inserter(data));
+  SSL_SESSION* session = Checked(SSL_get_session(ssl), "SSL_get_session");
+  Check(SSL_SESSION_set1_ticket_appdata(session, data.data(), data.size()) == 1,
+        "SSL_SESSION_set1_ticket_appdata");
 }
 
-bool HasExpired(SSL_SESSION* session) noexcept { return ExpiryOf(session) <= std::time(nullptr); }
+std::pair<int64_t, Bytes> ReadNote(SSL_SESSION* session) noexcept {
+  void* data = nullptr;
+  size_t size = 0;
+  if (session != nullptr) SSL_SESSION_get0_ticket_appdata(session, &data, &size);
+  if (size < sizeof(Expiry)) return {kNever, {}};
+  const auto* next = static_cast<const unsigned char*>(data);
+  uint64_t end = 0;
+  for (size_t count = 0; count < sizeof(Expiry); count++) end = end << kByteBits | *next++;
+  return {static_cast<Expiry>(end & kNever), {next, static_cast<int>(size - sizeof(Expiry))}};
+}
 
-bool LimitTimeout(SSL* ssl) noexcept {
+bool HasExpired(SSL_SESSION* session) noexcept {
+  return ReadNote(session).first <= std::time(nullptr);
+}
+
+bool LimitTimeout(SSL* ssl, int timeout) noexcept {
   SSL_SESSION* session = SSL_get_session(ssl);
   if (session == nullptr) return true;
+  if (timeout > 0 && SSL_SESSION_set_timeout(session, timeout) != 1) return false;
   // libssl counts the last second in, and the clock may tick before it dates the ticket.
   constexpr int64_t kMargin = 2;
-  const int64_t left = ExpiryOf(session) - std::time(nullptr) - kMargin;
+  const int64_t left = ReadNote(session).first - std::time(nullptr) - kMargin;
   if (left >= SSL_SESSION_get_timeout(session)) return true;
   if (left > 0) return SSL_SESSION_set_timeout(session, static_cast<long>(left)) == 1;
   // A timeout of zero would be read back as three seconds.

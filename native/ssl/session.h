@@ -1,21 +1,22 @@
 // SSL_SESSION: which connections may resume it, and until when.
 #pragma once
 
-#include <ctime>
-
 #include "napi/js.h"
 
 namespace openssl_verify {
 
-// Notes in the session when the first certificate that `ctx` judged expires. One that had expired
-// by `verified_at` was accepted so, and does not count. The note is part of a ticket and of a
-// session that is saved.
-[[nodiscard]] bool NoteExpiry(SSL* ssl, X509_STORE_CTX* ctx, std::time_t verified_at) noexcept;
+// Writes into the session when it ends, in seconds since 1970, and `note`. Both are part of a
+// ticket and of a session that is saved.
+void WriteNote(SSL* ssl, int64_t end, Bytes note);
+
+// A session that has no note never ends. The bytes last until the session next changes.
+std::pair<int64_t, Bytes> ReadNote(SSL_SESSION* session) noexcept;
 
 [[nodiscard]] bool HasExpired(SSL_SESSION* session) noexcept;
 
-// On a server, makes libssl's own timeout end by the expiry. It restarts with each new ticket.
-[[nodiscard]] bool LimitTimeout(SSL* ssl) noexcept;
+// On a server, makes libssl's own timeout end by then. It restarts with each new ticket.
+// `timeout` replaces that of the SSL_CTX, unless it is 0.
+[[nodiscard]] bool LimitTimeout(SSL* ssl, int timeout) noexcept;
 
 // From now on `ssl` resumes no session, and none that it makes can be resumed.
 [[nodiscard]] bool ForbidResumption(SSL* ssl) noexcept;

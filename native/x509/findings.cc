@@ -19,6 +19,10 @@ Napi::Value ChainHandles(Napi::Env env, Frame* frame) {
   return chain;
 }
 
+int ChainLength(Napi::Env /*env*/, Frame* frame) {
+  return std::max(sk_X509_num(X509_STORE_CTX_get0_chain(frame->ctx())), 0);
+}
+
 Napi::Value UsedCrls(Napi::Env env, Frame* frame) {
   const Napi::Array list = Napi::Array::New(env);
   for (const CrlPtr& crl : frame->verifier()->used_crls()) Append(list, ToHandle(env, crl.get()));
@@ -60,6 +64,7 @@ double Expiry(Napi::Env /*env*/, Frame* frame) {
 
 void ExportFindings(Napi::Object exports) {
   Export(exports, "frameChainHandles", ChainHandles);
+  Export(exports, "frameChainLength", ChainLength);
   Export(exports, "frameUsedCrls", UsedCrls);
   Export(exports, "frameExpiry", Expiry);
 }

@@ -1,0 +1,28 @@
+// Node's own layers over a socket pass its error on, to objects that few programs listen to.
+import { EventEmitter } from 'node:events';
+import type tls from 'node:tls';
+import { ignoreError } from './socket.js';
+
+interface Http2State {
+  streams?: Map<number, EventEmitter>;
+  pendingStreams?: Set<EventEmitter>;
+}
+
+const underSymbols = (owner: object): unknown[] =>
+  Object.getOwnPropertySymbols(owner).map((symbol): unknown => Reflect.get(owner, symbol));
+
+function http2LayersOf(socket: tls.TLSSocket): EventEmitter[] {
+  const session = underSymbols(socket).find(
+    (value): value is EventEmitter => value instanceof EventEmitter && 'goaway' in value,
+  );
+  if (session === undefined) return [];
+  const states = underSymbols(session) as (Http2State | null | undefined)[];
+  const state = states.find((each) => each?.streams instanceof Map);
+  return [session, ...(state?.streams?.values() ?? []), ...(state?.pendingStreams ?? [])];
+}
+
+/** Keeps the error that `socket` is about to be destroyed with from ending the process. */
+export function tolerateError(socket: tls.TLSSocket): void {
+  const { _httpMessage: message } = socket as { _httpMessage?: EventEmitter | null };
+  for (const layer of [socket, message, ...http2LayersOf(socket)]) layer?.on('error', ignoreError);
+}
