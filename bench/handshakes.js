@@ -56,7 +56,7 @@ const ourSource = await start(
 );
 const stockSource = await start(tls.createServer(server.identity), pour);
 const stockTransfer = transfer(() => stock(stockSource, shared));
-const bulk = { theirs: stockTransfer, length: 2 };
+const bulk = { theirs: stockTransfer, turns: 12, length: 2.5 };
 await compare('Bulk transfer, MiB, stock against itself', { ...bulk, ours: stockTransfer });
 await compare('Bulk transfer, MiB', {
   ...bulk,

@@ -99,11 +99,11 @@ const ONE_BY_ONE = {
   },
 };
 for (const [method, newAdder] of Object.entries(ONE_BY_ONE)) {
-  const calls = [300, 3000].map((count) => () => {
+  const calls = [200, 2000].map((count) => () => {
     const add = newAdder();
     return milliseconds(() => roots.slice(0, count).forEach(({ der }) => add(der)));
   });
-  await reportRatio(`3000 calls of ${method}, against 300`, calls, 3, 15);
+  await reportRatio(`2000 calls of ${method}, against 200`, calls, 5, 15);
 }
 
 // What would show a parser of ours going back over its input.
