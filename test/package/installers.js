@@ -16,6 +16,13 @@ async function assertWorks(project) {
   const sameModule = `import('openssl-verify').then(({ SslContext }) =>
     console.log(new (require('openssl-verify').SslContext)() instanceof SslContext))`;
   assert.equal(project.node('--eval', sameModule), 'true\n');
+  const isRegistered = `const socket = new (require('node:stream').PassThrough)();
+    const client = require('node:tls').connect({ socket }).on('error', () => {});
+    console.log(require('openssl-verify').sslOf(client).isServer);
+    client.destroy();`;
+  for (const flag of ['--import', '--require']) {
+    assert.equal(project.node(flag, 'openssl-verify/register', '--eval', isRegistered), 'false\n');
+  }
 }
 
 test('npm installs the tarball with no script and no warning', async () => {
