@@ -99,7 +99,7 @@ export class Examiner {
       checkTime: param.time,
       nameFormat: this.nameFormat,
       wasFetching: fetching !== null,
-      candidates: () => ({ offered: untrusted, trusted: trust.store.certificates }),
+      refusals: errors,
       hasOtherPath: !isGood && (await this.#hasOtherPath({ ...subject, param })),
     });
     return {

@@ -96,7 +96,7 @@ class Visit {
     }
     const attempt = { server: this.#server, wasChainAccepted, opening: this.#heard?.opening ?? '' };
     const isOurRefusal = examined !== undefined && !wasChainAccepted;
-    // A server that has not come so far may yet have asked for a certificate.
+    // No warning that the server did not ask for a certificate: the handshake may have ended first.
     return {
       ...withRemarks(verdict, { ...remarks, warnings: [] }),
       failure: isOurRefusal ? undefined : explain(result.reason, attempt),

@@ -61,6 +61,7 @@ export function formatChain(
     audience: 'application',
     chain,
     findings: findingsOf(failure, steps),
+    refusals: failure ? [failure] : [],
     checkTime: failure?.checkTime ?? null,
     sourceOf: (_cert, depth) => {
       if (numUntrusted === null) return null;

@@ -2,7 +2,8 @@
 import type { X509Certificate } from 'node:crypto';
 import { verifyErrorString } from '../base/constants.js';
 import type { VerifyError } from '../verify/index.js';
-import { type NameFormat, unhandledExtensions, X509Name } from '../x509/index.js';
+import { type Namesakes, namesakesOf } from '../verify/namesakes.js';
+import { type NameFormat, unhandledExtensions } from '../x509/index.js';
 import { type Algorithm, lackingKeyAlgorithm, lackingSignatureAlgorithm } from './algorithms.js';
 import { type CertificateReport, describeCertificate, readOr, type Source } from './certificate.js';
 import { type Audience, type Namesake, remedyFor } from './remedies.js';
@@ -25,8 +26,8 @@ export interface Evidence {
   readonly checkTime: Date | null;
   readonly nameFormat?: NameFormat;
   readonly wasFetching?: boolean;
-  /** The certificates that OpenSSL could choose issuers from. Unset, they are not known. */
-  readonly candidates?: () => Record<'offered' | 'trusted', readonly X509Certificate[]>;
+  /** The refusals behind `findings`, which know where OpenSSL looked for issuers. */
+  readonly refusals?: readonly VerifyError[];
   /** Whether a path search is known to find a chain that passes. */
   readonly hasOtherPath?: boolean;
 }
@@ -86,14 +87,16 @@ function detailOf(
 }
 
 /** The certificates that bear the name of the issuer that the chain lacks, the offered ones first. */
-function namesakesOf({ chain, findings, candidates }: Evidence): Namesake[] {
+function passedOver({ chain, refusals = [] }: Evidence): Namesake[] {
   const last = chain.at(-1);
-  if (!last || !candidates || !findings.some(({ code }) => NO_ANCHOR.includes(code))) return [];
-  const { offered, trusted } = candidates();
-  const isNamesake = (cert: X509Certificate): boolean =>
-    !chain.some(({ raw }) => raw.equals(cert.raw)) &&
-    readOr(false, () => X509Name.subjectOf(cert).equals(X509Name.issuerOf(last)));
-  return [...offered, ...trusted].filter(isNamesake).map((cert) => ({
+  const refusal = refusals.findLast(({ code }) => NO_ANCHOR.includes(code));
+  if (!last || !refusal) return [];
+  const { offered, trusted } = readOr<Namesakes>({ offered: [], trusted: [] }, () =>
+    namesakesOf(refusal, last),
+  );
+  const isUnused = (cert: X509Certificate): boolean =>
+    !chain.some(({ raw }) => raw.equals(cert.raw));
+  return [...offered, ...trusted].filter(isUnused).map((cert) => ({
     cert,
     isTrusted: trusted.includes(cert),
     hasSigned: readOr(false, () => last.verify(cert.publicKey)),
@@ -122,7 +125,7 @@ function whyNoIssuer(
 }
 
 export function toReport(evidence: Evidence): ChainReport {
-  const namesakes = namesakesOf(evidence);
+  const namesakes = passedOver(evidence);
   const namesake = namesakes.find(({ hasSigned }) => hasSigned) ?? namesakes[0];
   const { hasOtherPath = false } = evidence;
   const { audience, checkTime, nameFormat, sourceOf, wasFetching = false } = evidence;

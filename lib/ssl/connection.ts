@@ -174,7 +174,7 @@ export class Connection extends ConnectionState implements ConnectionListener, H
       policies.judges.some((policy) => policy === findings?.objector) ||
       (this.transport === null && (record.owed !== undefined || policies !== now.policies));
     if (isFinal || (refused && !this.isLenient && this.transport !== null)) {
-      const refusal = refusalAt(frame, error, this.context.trust.directories, reason);
+      const refusal = refusalAt(frame, error, this.context.trust, reason);
       if (this.transport) this.refusal = refusal;
       else this.warn(toVerifyError(refusal));
       if (isFinal && (this.isLenient || !refused)) native.connectionAbort(this.handle, error);

@@ -188,7 +188,7 @@ class Recheck {
       const { thrown, reason, run } = verification;
       const isUnanswered = thrown !== undefined || run.findings?.objection?.isInconclusive === true;
       if (refused && !(isOpen && (isUnanswered || isLackOfEvidence(error)))) {
-        outcome = toVerifyError(refusalAt(frame, error, trust.directories, reason));
+        outcome = toVerifyError(refusalAt(frame, error, trust, reason));
         return;
       }
       // An open connection goes on waiting for a policy that may yet bring evidence.

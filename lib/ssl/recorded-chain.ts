@@ -57,6 +57,5 @@ export function recordedChain(
 
 export function errorOf(connection: Connection, objection: Objection): VerifyError {
   const chain = handlesOf(connection, connection.record).map((cert) => native.certificateDer(cert));
-  const { directories } = connection.context.trust;
-  return toVerifyError({ ...refusalOf(objection), chain, param: paramOf(connection), directories });
+  return toVerifyError({ ...refusalOf(objection), chain, param: paramOf(connection) });
 }

@@ -8,6 +8,7 @@ import { type Block, TRUSTED_CERTIFICATE } from '../encoding/block.js';
 import { type Crls, readCrlHandles } from '../x509/crl.js';
 import { type Certs, parseChain, readIntermediates, readLeaf, unparsable } from '../x509/read.js';
 import type { StoreHooks } from './hooks.js';
+import type { IssuerSources } from './namesakes.js';
 import { paramInternals, type VerifyParam } from './param.js';
 import type { CertVerifyCallback, VerifyCallback } from './store-context.js';
 import type { Trust } from './trust.js';
@@ -121,19 +122,25 @@ function attempt(trust: Trust, job: Job, host: Host): [VerifyOutcome, Verificati
 
 const SYNCHRONOUS: Host = { ssl: null, isSuspended: false, enter: (callback) => callback() };
 
+const sourcesOf = ({ handle, directories }: Trust, { request }: Job): IssuerSources => ({
+  offered: request[2],
+  store: handle,
+  directories,
+});
+
 function resultOf(
-  trust: Trust,
+  sources: IssuerSources,
   [outcome, { reason, run }, failure]: LastAttempt<VerifyOutcome>,
 ): VerifyResult {
-  if (failure === undefined)
-    return toResult(outcome, trust.directories, reason, run.findings?.reported);
+  if (failure === undefined) return toResult(outcome, sources, reason, run.findings?.reported);
   const error = constants.X509_V_ERR_APPLICATION_VERIFICATION;
   const leaf = outcome[3].slice(0, 1);
-  return toResult([false, error, 0, leaf, null, null, 1], trust.directories, failure);
+  return toResult([false, error, 0, leaf, null, null, 1], sources, failure);
 }
 
 export function verify(trust: Trust, leaf: Certs, options: VerifyOptions): VerifyResult {
-  return resultOf(trust, attempt(trust, prepare(trust, leaf, options), SYNCHRONOUS));
+  const job = prepare(trust, leaf, options);
+  return resultOf(sourcesOf(trust, job), attempt(trust, job, SYNCHRONOUS));
 }
 
 export async function verifyAsync(
@@ -144,7 +151,8 @@ export async function verifyAsync(
   const job = prepare(trust, leaf, options);
   if (job.certVerify !== null || !job.policies.isEmpty) {
     const own = { ...job, request: copyRequest(job.request) };
-    return resultOf(trust, await withRetries(SYNCHRONOUS, (host) => attempt(trust, own, host)));
+    const last = await withRetries(SYNCHRONOUS, (host) => attempt(trust, own, host));
+    return resultOf(sourcesOf(trust, job), last);
   }
   if (job.verify !== null || job.hooks !== null) {
     throw codedError(
@@ -154,7 +162,7 @@ export async function verifyAsync(
     );
   }
   try {
-    return toResult(await native.verifyAsync(trust.handle, job.request), trust.directories);
+    return toResult(await native.verifyAsync(trust.handle, job.request), sourcesOf(trust, job));
   } catch (error) {
     throw explain(error, job.leaf);
   }

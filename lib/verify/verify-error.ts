@@ -1,5 +1,5 @@
 import type { X509Certificate } from 'node:crypto';
-import type { CertDer, Frame, ParamFields } from '../../binding.js';
+import type { CertDer, Frame, ParamFields, StoreHandle } from '../../binding.js';
 import { checkOptions } from '../base/arguments.js';
 import { type VerifyErrorCode, verifyErrorCode, verifyErrorString } from '../base/constants.js';
 import { messageOf } from '../base/errors.js';
@@ -8,6 +8,7 @@ import { toCertificate, toHandle } from '../x509/certificate.js';
 import { unhandledExtensions } from '../x509/extensions.js';
 import { distinguishedName } from '../x509/name.js';
 import { lacksHashLinks } from './locations.js';
+import { type IssuerSources, issuerSources } from './namesakes.js';
 import { checkTimeOf } from './param.js';
 
 const MAX_DETAIL_LENGTH = 1000;
@@ -100,14 +101,15 @@ export interface Refusal {
   readonly chain: readonly CertDer[];
   readonly numUntrusted?: number;
   readonly param: ParamFields | null;
-  readonly directories: readonly string[];
+  /** Unset for a chain that was built earlier. */
+  readonly sources?: IssuerSources;
   readonly reason: ErrorOptions | undefined;
 }
 
 export function refusalAt(
   frame: Frame,
   error: number,
-  directories: readonly string[],
+  { handle: store, directories }: { handle: StoreHandle; directories: readonly string[] },
   reason: ErrorOptions | undefined,
 ): Refusal {
   const chain = native.frameChain(frame);
@@ -118,7 +120,7 @@ export function refusalAt(
     chain: chain.length > 0 ? chain : [native.frameCert(frame)],
     numUntrusted: native.frameNumUntrusted(frame),
     param: native.paramRead(frame),
-    directories,
+    sources: { offered: native.frameUntrustedHandles(frame), store, directories },
     reason,
   };
 }
@@ -186,16 +188,18 @@ function factsOf(
 }
 
 export function toVerifyError(refusal: Refusal): VerifyError {
-  const { error, depth, reason, numUntrusted, param, directories } = refusal;
+  const { error, depth, reason, numUntrusted, param, sources } = refusal;
   const chain = refusal.chain.map(toCertificate);
   const lacksTrust = [...NO_ISSUER, ...NO_ANCHOR].includes(verifyErrorCode(error));
   const facts = {
     numUntrusted,
     checkTime: (param && checkTimeOf(param)) ?? undefined,
     wanted: wantedName(refusal),
-    unhashedDirectory: lacksTrust ? directories.find(lacksHashLinks) : undefined,
+    unhashedDirectory: lacksTrust ? sources?.directories.find(lacksHashLinks) : undefined,
   };
   const cert = chain[depth];
   const detail = reason === undefined && cert ? factsOf(cert, refusal, facts) : undefined;
-  return new VerifyError(error, { ...reason, ...facts, depth, chain, detail });
+  const failure = new VerifyError(error, { ...reason, ...facts, depth, chain, detail });
+  if (lacksTrust && sources) issuerSources.set(failure, sources);
+  return failure;
 }

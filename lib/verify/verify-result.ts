@@ -4,6 +4,7 @@ import { type VerifyErrorCode, verifyErrorCode, verifyErrorString } from '../bas
 import { Internals } from '../base/internals.js';
 import { toCertificate } from '../x509/certificate.js';
 import { type Objection, refusalOf } from './judgement.js';
+import type { IssuerSources } from './namesakes.js';
 import { type Refusal, toVerifyError, type VerifyError } from './verify-error.js';
 
 /** What `verify` and `verifyAsync` found. A test of `ok` tells whether there is a `failure`. */
@@ -102,12 +103,12 @@ class Result implements VerifyFindings {
 
 export function toResult(
   outcome: VerifyOutcome,
-  directories: readonly string[],
+  sources: IssuerSources,
   reason?: ErrorOptions,
   reported: readonly Objection[] = [],
 ): VerifyResult {
   const [ok, error, depth, chain, peername, param, numUntrusted] = outcome;
-  const refusal = { error, depth, chain, numUntrusted, param, directories, reason };
+  const refusal = { error, depth, chain, numUntrusted, param, sources, reason };
   // The getter of `failure` keeps it in step with `ok`.
   return new Result(ok, peername, refusal, reported) as VerifyResult;
 }

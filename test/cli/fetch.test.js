@@ -49,6 +49,13 @@ describe('--fetch', () => {
     );
   });
 
+  test('holds a chain that it completed to --strict', async () => {
+    const { issue, crl, check } = await authority();
+    expect((await check(issue(crl), '--strict')).code).toBe(0);
+    const { errors } = await check(issue({ ...crl, serial: 0 }), '--strict');
+    expect(errors).toMatchObject([{ detail: expect.stringContaining('rule serial-number') }]);
+  });
+
   test('finds revocations among the other errors, and downloads nothing twice', async () => {
     const { issue, crl, check, files, root, ca, hits } = await authority();
     const leaf = issue({ ...crl, notAfter: days(-1) });

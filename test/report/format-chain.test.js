@@ -95,6 +95,19 @@ test('names the missing issuer, and a directory that was not hashed', () => {
   ]);
 });
 
+test('tells an issuer with another key from one that is not found', async () => {
+  const twin = root.issueCa('Issuing CA');
+  const { port } = await serveStock({ key: server.key, cert: server.pem + twin.pem });
+  const outcomes = [
+    await rejection(dial(port, new SslContext({ ca: root.pem }))),
+    store.verify(server.pem + twin.pem),
+    await trusting(twin).verifyAsync(server.pem),
+  ];
+  for (const outcome of outcomes) {
+    expect(outline(formatChain(outcome)).at(-1)).toBe('? CN=Issuing CA has another key');
+  }
+});
+
 test('draws the waived errors among the steps', () => {
   const steps = [];
   const callback = trace((step) => steps.push(step), waive('HOSTNAME_MISMATCH'));
