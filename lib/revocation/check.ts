@@ -239,7 +239,7 @@ export class RevocationCheck implements Holdings {
     });
     const worst =
       gaps.find(({ isForgivable }) => !isForgivable) ??
-      gaps.find(({ isReported }) => isReported) ??
+      gaps.find(({ isReported, gap }) => isReported || gap.crl) ??
       gaps[0];
     if (worst === undefined) return [];
     const { gap, cause, isReported, isForgivable } = worst;

@@ -1,6 +1,6 @@
 // A CA's servers in memory, and verifications outside TLS, for tests that need no socket.
 import { setImmediate } from 'node:timers/promises';
-import { X509Store } from 'openssl-verify';
+import { checkRevocation, X509Store } from 'openssl-verify';
 import { onTestFinished, vi } from 'vitest';
 
 export const url = (name) => `http://ca.test/${name}`;
@@ -12,7 +12,7 @@ export const url = (name) => `http://ca.test/${name}`;
 export function inMemory(files = {}) {
   const [hits, inits, errors] = [[], [], []];
   async function fetch(address, init) {
-    const name = new URL(address).pathname.slice(1);
+    const [, name] = new URL(address).pathname.split('/');
     hits.push(name);
     inits.push(init);
     const file = typeof files[name] === 'function' ? await files[name](init) : files[name];
@@ -55,3 +55,12 @@ export function fakeClock() {
 
 export const [SECOND, MINUTE, HOUR] = [1000, 60_000, 3_600_000];
 export const inFuture = (milliseconds) => new Date(Date.now() + milliseconds);
+
+/** `checkRevocation` among the `policies` of a store that trusts `root`, over `files` in memory. */
+export function checking(root, files, options) {
+  const site = inMemory(files);
+  const policy = checkRevocation({ ...site.options, ...options });
+  const verifying = verifier(root, null);
+  const check = (cert, more) => verifying.waiting(cert, { policies: [policy], ...more });
+  return { ...site, policy, store: verifying.store, check };
+}

@@ -1,10 +1,10 @@
 // NIST's Public Key Interoperability Test Suite, which is kept outside the repository.
 import { existsSync, readFileSync } from 'node:fs';
 import path from 'node:path';
-import { searchPaths, X509Store } from 'openssl-verify';
+import { checkRevocation, searchPaths, X509Store } from 'openssl-verify';
 import { expect, test } from 'vitest';
 import { missing, projectRoot } from '../support/system.js';
-import { ANY_POLICY, expectSameSteps, verdict, withFlags } from './support.js';
+import { ANY_POLICY, flags, expectSameSteps, verdict, withFlags } from './support.js';
 
 const suite = path.join(projectRoot, '..', 'shared', 'pkits');
 const read = (...names) => readFileSync(path.join(suite, ...names));
@@ -81,3 +81,22 @@ pkitsTest('the PKITS cases give the same results on the thread pool', async () =
   });
   expect(await Promise.all(checks)).toHaveLength(249);
 });
+
+pkitsTest.each(['option', 'store'])(
+  'checkRevocation passes PKITS, with the CRLs in the %s',
+  (where) => {
+    const wrong = readCases().filter((each) => {
+      const { store, leaf, options } = prepare(each);
+      options.param.clearFlags(
+        flags('CRL_CHECK', 'CRL_CHECK_ALL', 'EXTENDED_CRL_SUPPORT', 'USE_DELTAS'),
+      );
+      if (where === 'store') store.addCrls(options.crls.splice(0));
+      const fetch = () => Promise.reject(new Error('PKITS has no servers'));
+      const policies = [checkRevocation({ fetch, allowAddress: true, onError() {} })];
+      const { ok, error } = store.verify(leaf, { ...options, policies });
+      if (each.openssl.error === 23) expect.soft([23, 54], each.id).toContain(error);
+      return ok !== each.valid && ok !== each.openssl.valid;
+    });
+    expect(wrong.map(({ id, name }) => `${id} ${name}`)).toEqual([]);
+  },
+);

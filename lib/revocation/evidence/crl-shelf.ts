@@ -113,18 +113,18 @@ export class CrlShelf {
     const latest = all.filter(
       (each) => !series.get(each.scope)?.some((one) => replaces(one, each)),
     );
+    const worth = ({ hasApplied, expiry }: CrlRecord): number =>
+      2 * Number(hasApplied) + Number(expiry > now);
     const earlier = latest
       .filter(({ isOffered }) => !isOffered)
-      .sort(
-        (one, other) => Number(other.hasApplied) - Number(one.hasApplied) || other.compare(one),
-      );
+      .sort((one, other) => worth(other) - worth(one) || other.compare(one));
     const atMost = (count: number, isKept: (record: CrlRecord) => boolean): CrlRecord[] =>
       earlier.filter(isKept).slice(0, count * this.#largestDownload);
     this.records = [
       ...latest.filter(({ isOffered }) => isOffered),
       ...atMost(MAX_EARLIER.authentic, ({ signerPath }) => signerPath !== undefined),
       // A peer under the CA's other key may yet show that one of these is authentic.
-      ...atMost(MAX_EARLIER.undecided, ({ signerPath, expiry }) => !signerPath && expiry > now),
+      ...atMost(MAX_EARLIER.undecided, ({ signerPath }) => signerPath === undefined),
     ];
     const kept = new Set(this.records);
     return all.filter((record) => !kept.has(record));

@@ -54,6 +54,8 @@ export class Disk {
   ): Promise<void> {
     const folder = this.#folderOf(key);
     const names = (await this.#attempt(folder, () => unlessGone(fs.readdir(folder)))) ?? [];
+    // Signers come before the CRLs that they have signed.
+    names.sort((one, other) => Number(other.endsWith('.crt')) - Number(one.endsWith('.crt')));
     for (const name of names.filter((each) => FILE.test(each) && !known.has(each))) {
       const file = await this.#attempt(folder, () => unlessGone(this.#readFile(folder, name)));
       try {
