@@ -36,6 +36,8 @@ export interface RevocationBinding {
   ): CertHandle[] | null;
   /** Without those that are out of scope, unless all are. No hook runs. */
   storeCrlsFor(store: StoreHandle, cert: CertHandle, issuer: CertHandle): CrlHandle[];
+  /** From now on OpenSSL's own check asks for no CRL about a root, whatever its version. */
+  storeExcuseRoots(store: StoreHandle): void;
 
   /** What the store's hooks and the sources of `addCrls` give for the certificate at `depth`. */
   frameLookUpCrls(frame: Frame, depth: number): CrlHandle[];

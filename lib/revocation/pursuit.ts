@@ -171,8 +171,10 @@ export class Pursuit {
     if (!(source instanceof CrlSource)) return;
     source.shelf.isShared ||= isConfigured;
     source.learn(path.slice(1));
-    if (isLacking)
-      source.shelf.offer(this.#atHand.untrusted.filter(({ kind }) => kind.isCa || kind.isForCrls));
+    // Not their CAs, or the verdict on one peer would depend on which others have come before.
+    const offered = isLacking ? this.#atHand.untrusted : [];
+    const signers = offered.filter(({ kind }) => kind.isForCrls && !kind.isCa);
+    if (signers.length > 0) source.shelf.offer(signers);
     if (isConfigured || uris.length < source.mirrors.length) return;
     source.mirrors = uris;
     if (kind === 'complete') source.certDeltaUris = path[0].deltaUris;

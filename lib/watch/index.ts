@@ -23,7 +23,7 @@ export interface WatchOptions {
   /** A directory of hash links (see `rehash`) to certificates and CRLs. All of them are read. */
   caPath?: Location;
   /**
-   * CRLs. As with the `crl` option, every certificate of a chain then needs one, unless the context
+   * CRLs. As with the `crl` option, every certificate below the root then needs one, unless the context
    * or its store has `X509_V_FLAG_CRL_CHECK` already.
    */
   crlFile?: Location;

@@ -1,6 +1,8 @@
 import type { X509Certificate } from 'node:crypto';
+import { native } from '../base/native.js';
 import { type Crl, type SslContext, X509Store } from '../core.js';
 import { CrlRecord } from '../revocation/status/crl-record.js';
+import { storeInternals } from '../verify/store.js';
 import { handleOfCrl } from '../x509/crl.js';
 import { mapInBatches } from './files.js';
 import type { FileSet, Update } from './follower.js';
@@ -70,6 +72,7 @@ export class TrustFiles implements FileSet {
       const { store } = this.#context;
       for (const [{ option, path }, files] of loaded) {
         if (option !== 'crlFile') store.setSource(path, { certs: certsOf(files) });
+        else native.storeExcuseRoots(storeInternals.of(store).handle);
       }
       store.setSource(`the CRLs of ${this.name}`, { crls: choice.crls });
       this.#loaded = loaded;

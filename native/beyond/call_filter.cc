@@ -28,12 +28,15 @@ int CallFilter::OnCall(int ok, X509_STORE_CTX* ctx) noexcept {
   CallFilter& filter = *innermost;
   // The check of a CRL's own chain has another context, which inherits this function.
   if (filter.ctx_ != ctx) return filter.callback_(ok, ctx);
-  if (filter.withholds_(ok)) {
+  for (CallFilter* each = &filter; each != nullptr && each->ctx_ == ctx; each = each->outer_) {
+    if (!each->withholds_(ok)) continue;
     X509_STORE_CTX_set_error(ctx, filter.error_);
     return 1;
   }
   const int answer = filter.callback_(ok, ctx);
-  filter.error_ = X509_STORE_CTX_get_error(ctx);
+  for (CallFilter* each = &filter; each != nullptr && each->ctx_ == ctx; each = each->outer_) {
+    each->error_ = X509_STORE_CTX_get_error(ctx);
+  }
   return answer;
 }
 

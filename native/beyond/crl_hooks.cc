@@ -1,5 +1,7 @@
 #include "beyond/crl_hooks.h"
 
+#include <optional>
+
 #include "beyond/call_filter.h"
 #include "beyond/chain_signatures.h"
 #include "beyond/delta_guard.h"
@@ -16,7 +18,28 @@ void FailForGood(X509_STORE_CTX* ctx) noexcept {
   if (Verifier* verifier = Verifier::Of(ctx)) verifier->Fail(X509_V_ERR_OUT_OF_MEM);
 }
 
+// Whether the error is that no current CRL covers the trusted root above the peer.
+bool LacksCrlAboutRoot(X509_STORE_CTX* ctx) noexcept {
+  const int error = X509_STORE_CTX_get_error(ctx);
+  const int depth = X509_STORE_CTX_get_error_depth(ctx);
+  const STACK_OF(X509)* chain = X509_STORE_CTX_get0_chain(ctx);
+  return (error == X509_V_ERR_UNABLE_TO_GET_CRL || error == X509_V_ERR_DIFFERENT_CRL_SCOPE ||
+          error == X509_V_ERR_CRL_HAS_EXPIRED || error == X509_V_ERR_CRL_NOT_YET_VALID) &&
+         depth > 0 && depth == sk_X509_num(chain) - 1 &&
+         depth >= X509_STORE_CTX_get_num_untrusted(ctx) &&
+         X509_self_signed(sk_X509_value(chain, depth), 0) == 1;
+}
+
 int CheckRevocation(X509_STORE_CTX* ctx) noexcept {
+  std::optional<CallFilter> filter;
+  try {
+    if (StoreContents::Of(X509_STORE_CTX_get0_store(ctx)).excuses_roots) {
+      filter.emplace(ctx, [ctx](int /*ok*/) { return LacksCrlAboutRoot(ctx); });
+    }
+  } catch (...) {
+    FailForGood(ctx);
+    return 0;
+  }
   DeltaGuard guard;
   // The check of a CRL's own chain inherits a list that is screened already.
   const bool is_outermost = X509_STORE_CTX_get0_parent_ctx(ctx) == nullptr;

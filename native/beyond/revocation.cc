@@ -61,6 +61,10 @@ Napi::Value StoreCrlsFor(Napi::Env env, X509_STORE* store, X509* cert, X509* iss
   return list;
 }
 
+void StoreExcuseRoots(Napi::Env /*env*/, X509_STORE* store) {
+  StoreContents::Of(store).excuses_roots = true;
+}
+
 // As in OpenSSL, it must end where the peer's chain does. Unlike there, no name or purpose of the
 // peer's is asked of it.
 Napi::Value CrlSignerChain(Napi::Env env, X509* signer, const CertStack& untrusted, X509* top,
@@ -131,6 +135,7 @@ void ExportRevocation(Napi::Object exports) {
   Export(exports, "crlsAreComplete", CrlsAreComplete);
   Export(exports, "crlSignerChain", CrlSignerChain);
   Export(exports, "storeCrlsFor", StoreCrlsFor);
+  Export(exports, "storeExcuseRoots", StoreExcuseRoots);
   Export(exports, "frameLookUpCrls", FrameLookUpCrls);
   Export(exports, "frameGivenCrls", FrameGivenCrls);
   Export(exports, "frameRaise", FrameRaise);

@@ -1,6 +1,7 @@
 // The certificates and CRLs in an X509_STORE.
 #pragma once
 
+#include <atomic>
 #include <map>
 #include <mutex>
 #include <set>
@@ -42,6 +43,9 @@ class StoreContents : Pinned {
 
   // The bytes that the contents take, roughly. Other stores may share them.
   int64_t Weight();
+
+  // Whether a root needs no CRL about itself, as in OpenSSL 3.6.
+  std::atomic<bool> excuses_roots = false;
 
  private:
   class LockedList;

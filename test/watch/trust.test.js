@@ -107,6 +107,27 @@ describe.concurrent('watchFiles', () => {
     await becomes(context, alice, 'ok');
   });
 
+  test('takes the CRLs of an intermediate that has left the CA file', async (t) => {
+    const [volume, ca] = [newVolume(t), one.issueCa('Issuing CA')];
+    const leaf = ca.issue('leaf');
+    volume.write({ 'ca.pem': one.pem + ca.pem, 'crl.pem': one.crl().pem + ca.crl().pem });
+    const context = await volume.watch(BOTH);
+    volume.write({ 'ca.pem': one.pem });
+    await eventually(() => expect(context.store.certificates).toHaveLength(1));
+    volume.write({ 'crl.pem': one.crl().pem + ca.crl([leaf], { number: 2 }).pem });
+    await becomes(context, { pem: leaf.chain, chain: leaf.chain }, 'CERT_REVOKED');
+  });
+
+  test('asks for no CRL about the root, whose own CRL may have a scope', async (t) => {
+    const [volume, uri] = [newVolume(t), 'http://ca.test/root'];
+    volume.write({ 'ca.pem': one.pem, 'crl.pem': one.crl([], { scope: { uri } }).pem });
+    const context = await volume.watch(BOTH);
+    const verdicts = [one.issue('leaf', { crlUris: [uri] }), alice].map((leaf) =>
+      verdict(context, leaf),
+    );
+    expect(verdicts).toEqual(['ok', 'DIFFERENT_CRL_SCOPE']);
+  });
+
   test('remembers a CRL that was away for a while', async (t) => {
     const volume = newVolume(t);
     volume.write({ 'ca.pem': one.pem, 'crl.pem': one.crl([alice], { number: 5 }).pem });

@@ -19,7 +19,7 @@ export class CrlShelf {
   isShared = false;
   /** By their keys, the issuers of verified certificates that name it, each with its CAs. */
   readonly issuers = new Map<string, readonly Certificate[]>();
-  /** Possible signers and their CAs, from peers and downloads. Nothing vouches for them. */
+  /** Possible signers, from peers and downloads, and their CAs from downloads. Nothing vouches for them. */
   offered: readonly Certificate[] = [];
   readonly #isForDeltas: boolean;
   /** When its address last served each, on the monotonic clock. */
@@ -59,8 +59,6 @@ export class CrlShelf {
     if (issuer === undefined || this.issuers.has(issuer.key)) return false;
     if (this.issuers.size >= MAX_ISSUERS) this.issuers.delete([...this.issuers.keys()][0] ?? '');
     this.issuers.set(issuer.key, authorities);
-    // After a CA changes its key, the new one may sign the CRL for what the old one issued.
-    this.offer(authorities);
     return true;
   }
 
@@ -71,7 +69,7 @@ export class CrlShelf {
 
   async authenticate(records: readonly CrlRecord[], pool: Pool): Promise<void> {
     for (const record of records.filter(({ signerPath }) => signerPath === undefined)) {
-      for (const cert of record.crl.size < SMALL_BYTES ? [] : pool(record.issuer)) {
+      for (const cert of record.crl.size < SMALL_BYTES ? [] : this.#candidates(record, pool)) {
         await record.prepareFor(cert);
       }
       const terms = { time: Date.now(), isFixed: false, flags: 0, authLevel: -1 };
@@ -151,6 +149,11 @@ export class CrlShelf {
       throw codedError('ERR_CRL_STALE', 'its CRL is past its next update');
     }
     if (this.current.length === 0) throw codedError('ERR_CRL_STALE', 'its CRL is not yet valid');
+  }
+
+  #candidates(record: CrlRecord, pool: Pool): Certificate[] {
+    const all = [...this.#issuersOf(record).flat(), ...pool(record.issuer)];
+    return all.filter(({ subject }) => subject.equals(record.issuer));
   }
 
   #isOfKind({ isDelta }: CrlRecord): boolean {

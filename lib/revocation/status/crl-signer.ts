@@ -38,7 +38,8 @@ export function findSigner(
   const top = authorities.at(-1);
   if (pool === undefined || top === undefined) return undefined;
 
-  const known = record.signerPath ?? [];
+  // That a CA has signed it for its own certificates makes it no signer for another's.
+  const known = record.signerPath?.[0]?.kind.isCa === false ? record.signerPath : [];
   for (const signer of new Set([...known.slice(0, 1), ...pool(record.issuer)])) {
     if (!(signer.kind.isForCrls || signer.kind.isCa) || !hasSigned(signer)) continue;
     const others = [...authorities, ...known, ...possibleIssuers(signer, pool)];

@@ -183,14 +183,13 @@ class CrlStatus {
       const { record } = later;
       if (later === earlier || !isSound(later)) return false;
       if (isSameSeries(later, earlier)) return record.supersedes(old, time);
-      // After a change of key or of scope, a whole CRL takes over from what its address served.
-      const isSuccessor =
-        record.uri !== undefined &&
-        old.uri !== undefined &&
-        (old.isDelta || record.uri === old.uri);
       if (record.isDelta || !later.isComplete || record.thisUpdate > time) return false;
-      const isLater = (record.thisUpdate - old.thisUpdate || record.compare(old)) > 0;
-      return isLater && (isSuccessor || old.expiry <= time);
+      if ((record.thisUpdate - old.thisUpdate || record.compare(old)) <= 0) return false;
+      if (old.expiry <= time) return true;
+      // After a change of scope, a whole CRL takes over at once from what its address served.
+      const isSameAddress =
+        old.uri !== undefined && (old.isDelta ? record.uri !== undefined : record.uri === old.uri);
+      return isSameAddress && later.signer?.key === earlier.signer?.key;
     });
   }
 
