@@ -70,8 +70,11 @@ std::optional<Sha256> KeyDigest(const X509* cert) {
 }  // namespace
 
 std::optional<Sha256> Sha256Of(const unsigned char* bytes, int size) noexcept {
+  // Fetched once, since a lookup by name would cost more than the digest.
+  static const EVP_MD* const sha256 = EVP_MD_fetch(nullptr, "SHA256", nullptr);
   Sha256 digest{};
-  if (size <= 0 || EVP_Digest(bytes, size, digest.data(), nullptr, EVP_sha256(), nullptr) != 1) {
+  if (size <= 0 || sha256 == nullptr ||
+      EVP_Digest(bytes, size, digest.data(), nullptr, sha256, nullptr) != 1) {
     return std::nullopt;
   }
   return digest;

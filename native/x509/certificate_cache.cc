@@ -1,5 +1,7 @@
 #include "x509/certificate_cache.h"
 
+#include <array>
+#include <atomic>
 #include <list>
 #include <map>
 #include <mutex>
@@ -25,6 +27,13 @@ class Cache {
     return Share(found->second->cert.get());
   }
 
+  // Whether these bytes have probably been offered lately. To keep each leaf that comes only once
+  // would cost a tenth of its verification, and push out those that return.
+  bool IsFamiliar(std::string_view der) {
+    const size_t hash = std::hash<std::string_view>()(der);
+    return offered_.at(hash % offered_.size()).exchange(hash, std::memory_order_relaxed) == hash;
+  }
+
   void Add(std::string_view der, X509* cert) {
     // Before the lock, so that these are freed after it is released.
     std::list<Entry> spare;
@@ -48,6 +57,8 @@ class Cache {
     CertPtr cert;
   };
 
+  static constexpr size_t kOffers = 8192;
+  std::array<std::atomic<size_t>, kOffers> offered_{};
   std::mutex mutex_;
   // The one that was used last comes last.
   std::list<Entry> entries_;
@@ -73,7 +84,7 @@ void CacheCertificate(Bytes der, X509* cert) {
   // A verification may complete a DSA key with parameters from its chain.
   const EVP_PKEY* key = X509_get0_pubkey(cert);
   if (der.size > kLargest || key == nullptr || EVP_PKEY_get_base_id(key) == EVP_PKEY_DSA) return;
-  TheCache().Add(ViewOf(der), cert);
+  if (TheCache().IsFamiliar(ViewOf(der))) TheCache().Add(ViewOf(der), cert);
 }
 
 }  // namespace openssl_verify

@@ -10,7 +10,7 @@ const store = new X509Store().addCerts(root.der).addCrls(root.crl().der);
 store.param.setFlags(constants.X509_V_FLAG_CRL_CHECK | constants.X509_V_FLAG_CRL_CHECK_ALL);
 const options = { untrusted: ca.der };
 
-// More leaves in all than their cache holds.
+// More leaves in all than their cache holds, each often enough to get into it.
 for (let round = 0; round < 25; round++) {
   const [revoked, ...good] = Array.from({ length: 100 }, () => ca.issue('leaf', { keys }));
   const forged = ca.issue('leaf', { keys, forged: true });
