@@ -29,6 +29,7 @@ const chosen =
         'paths',
         'scaling',
         'watching',
+        'reverify',
         'stalls',
         'memory',
         'growth',

@@ -34,12 +34,19 @@ export interface ContextStatus {
   watchedConnections: number;
 }
 
+function expiryOf(cert: CertHandle): string | null {
+  try {
+    return new Date(native.certificateNotAfter(cert)).toISOString();
+  } catch {
+    return null;
+  }
+}
+
 function statusOfCertificate(cert: CertHandle): CertificateStatus {
-  const notAfter = new Date(native.certificateNotAfter(cert) ?? NaN);
   return {
     subject: native.nameText(native.certificateSubject(cert), 'RFC2253'),
     issuer: native.nameText(native.certificateIssuer(cert), 'RFC2253'),
-    notAfter: Number.isNaN(notAfter.getTime()) ? null : notAfter.toISOString(),
+    notAfter: expiryOf(cert),
   };
 }
 

@@ -1,6 +1,7 @@
 // Node's own layers over a socket pass its error on, to objects that few programs listen to.
 import { EventEmitter } from 'node:events';
 import type tls from 'node:tls';
+import { types } from 'node:util';
 import { ignoreError } from './socket.js';
 
 interface Http2State {
@@ -17,7 +18,7 @@ function http2LayersOf(socket: tls.TLSSocket): EventEmitter[] {
   );
   if (session === undefined) return [];
   const states = underSymbols(session) as (Http2State | null | undefined)[];
-  const state = states.find((each) => each?.streams instanceof Map);
+  const state = states.find((each) => types.isMap(each?.streams));
   return [session, ...(state?.streams?.values() ?? []), ...(state?.pendingStreams ?? [])];
 }
 

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { promisify } from 'node:util';
 import grpc from '@grpc/grpc-js';
+import { distrust, SslContext } from 'openssl-verify';
 import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { createCredentials } from '../../examples/integrations/grpc-client.ts';
 import { createListener } from '../../examples/integrations/grpc-server.ts';
@@ -15,6 +16,7 @@ import {
   goodServer,
   misnamedServer,
   only,
+  root,
   serverContext,
 } from './support/parties.js';
 import { clearProxyVariables, TINYPROXY, useProxy } from './support/proxy.js';
@@ -117,3 +119,29 @@ describe('as a server', () => {
     expect(callers).toEqual(['alice']);
   });
 });
+
+test.each(['server', 'client'])(
+  'reverify on the %s ends a call that is under way',
+  async (role) => {
+    const [serving, calling] = [goodServer, alice].map(
+      ({ identity }) =>
+        new SslContext({
+          ...identity,
+          ca: root.pem,
+          clientCertificate: 'required',
+          reverify: true,
+        }),
+    );
+    const server = new grpc.Server();
+    onTestFinished(() => server.forceShutdown());
+    const isCalled = new Promise((whoAmI) => server.addService(SERVICE, { whoAmI }));
+    const ending = rejection(call(calling, await listen(createListener(serving, server))));
+    await isCalled;
+    expect(await (role === 'server' ? serving : calling).use(distrust(root.pem)).reverify()).toBe(
+      1,
+    );
+    expect([grpc.status.UNAVAILABLE, grpc.status.CANCELLED, grpc.status.INTERNAL]).toContain(
+      (await ending).code,
+    );
+  },
+);

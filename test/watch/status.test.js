@@ -1,6 +1,5 @@
 // What a watch tells its context about each file.
 import { expect, test } from 'vitest';
-import { contextInternals } from '../../dist/ssl/context-state.js';
 import { days, newRoot } from '../../pki/index.js';
 import { eventually, newVolume } from './volume.js';
 
@@ -9,7 +8,7 @@ const [crlEnd, certEnd, caEnd] = [1, 2, 3].map((count) => inWholeSeconds(days(co
 const root = newRoot('Root', { notAfter: caEnd });
 const server = root.issueServer('localhost', { notAfter: certEnd });
 const crl = (number) => root.crl([], { number, nextUpdate: crlEnd }).pem;
-const filesOf = (context) => [...contextInternals.of(context).watchers].flatMap((each) => each());
+const filesOf = (context) => context.status().sources;
 
 test('each file has its own last success, next update and last error, until the end', async (t) => {
   const volume = newVolume(t);
