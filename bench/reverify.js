@@ -50,7 +50,9 @@ const SOURCES = {
   },
 };
 
-async function openAll({ root, key, devices }, source, reverify) {
+/** In a process of its own, so that no earlier garbage counts. */
+async function beServer(source, reverify) {
+  const { root, key, devices } = newAuthority();
   const identity = root.issueServer().identity;
   const context = new SslContext({
     ...identity,
@@ -59,64 +61,56 @@ async function openAll({ root, key, devices }, source, reverify) {
     reverify,
   });
   const publish = SOURCES[source](context, root.crl());
-  const open = new Set();
+  let open = 0;
   const server = tls.createServer((socket) => {
-    open.add(socket.on('error', () => {}).on('close', () => open.delete(socket)));
-    socket.resume().write('hello');
+    open++;
+    socket
+      .on('error', () => {})
+      .on('close', () => open--)
+      .resume()
+      .write('hello');
   });
   await once(attach(server, { context }).listen(0, '127.0.0.1'), 'listening');
-  await collectGarbage();
-  const before = process.memoryUsage().heapUsed;
+  const certs = devices.map(({ pem }) => pem);
   const clients = fork(process.argv[1], ['clients']);
-  clients.send({ port: server.address().port, key, certs: devices.map(({ pem }) => pem) });
+  clients.send({ port: server.address().port, key, certs });
   await once(clients, 'message');
   await collectGarbage();
-  const bytesEach = (process.memoryUsage().heapUsed - before) / COUNT;
-  async function stop() {
-    clients.disconnect();
-    await once(server.close(), 'close');
-  }
-  return { context, publish, open, bytesEach, stop };
-}
+  const { heapUsed } = process.memoryUsage();
 
-async function measure(authority, source) {
-  const { root, devices } = authority;
-  const unwatched = await openAll(authority, source, false);
-  await unwatched.stop();
-  const { publish, open, bytesEach, stop } = await openAll(authority, source, true);
-  const extra = Math.round(bytesEach - unwatched.bytesEach);
-  console.log(
-    `reverify with ${source}: ${extra} bytes for each connection, ${against(extra, 1024)}`,
-  );
-
-  // The last to connect is the last to be judged.
-  for (const [number, revoked, limit] of [
+  // The last to connect is among the last to be judged.
+  const rounds = [
     [2, devices.slice(-1), 1000],
     [3, devices, 5000],
-  ]) {
+  ];
+  for (const [number, revoked, limit] of reverify ? rounds : []) {
     const crl = root.crl(revoked, { number });
     await collectGarbage();
     const delay = monitorEventLoopDelay({ resolution: 1 });
     delay.enable();
     const time = await milliseconds(async () => {
       await publish(crl);
-      while (open.size > COUNT - revoked.length) await setTimeout(5);
+      while (open > COUNT - revoked.length) await setTimeout(5);
     });
     delay.disable();
     await setTimeout(500);
-    assert.equal(open.size, COUNT - revoked.length);
+    assert.equal(open, COUNT - revoked.length);
     const stall = delay.max / 1e6;
     console.log(
       `  ${revoked.length} of ${COUNT} revoked: closed after ${time.toFixed(0)} ms, ${against(time, limit)}; ` +
         `longest stall ${stall.toFixed(0)} ms, ${against(stall, 30)}`,
     );
   }
-  await stop();
+  process.send(heapUsed, () => process.exit());
 }
 
-if (process.argv[2] === 'clients') {
-  await beClients();
-} else {
-  const authority = newAuthority();
-  for (const source of Object.keys(SOURCES)) await measure(authority, source);
+const [role, source, reverify] = process.argv.slice(2);
+if (role === 'clients') await beClients();
+if (role === 'server') await beServer(source, reverify === 'true');
+for (const name of role ? [] : Object.keys(SOURCES)) {
+  console.log(`reverify with ${name}`);
+  const heapOf = async (option) =>
+    (await once(fork(process.argv[1], ['server', name, option]), 'message'))[0];
+  const extra = Math.round(((await heapOf(true)) - (await heapOf(false))) / COUNT);
+  console.log(`  ${extra} bytes more for each connection, ${against(extra, 1024)}`);
 }

@@ -9,15 +9,16 @@ interface Http2State {
   pendingStreams?: Set<EventEmitter>;
 }
 
-const underSymbols = (owner: object): unknown[] =>
-  Object.getOwnPropertySymbols(owner).map((symbol): unknown => Reflect.get(owner, symbol));
+/** The keys differ between versions of Node, so the values are told by their shape. */
+const valuesOf = (owner: object): unknown[] =>
+  Reflect.ownKeys(owner).map((key): unknown => Object.getOwnPropertyDescriptor(owner, key)?.value);
 
 function http2LayersOf(socket: tls.TLSSocket): EventEmitter[] {
-  const session = underSymbols(socket).find(
+  const session = valuesOf(socket).find(
     (value): value is EventEmitter => value instanceof EventEmitter && 'goaway' in value,
   );
   if (session === undefined) return [];
-  const states = underSymbols(session) as (Http2State | null | undefined)[];
+  const states = valuesOf(session) as (Http2State | null | undefined)[];
   const state = states.find((each) => types.isMap(each?.streams));
   return [session, ...(state?.streams?.values() ?? []), ...(state?.pendingStreams ?? [])];
 }

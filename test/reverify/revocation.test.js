@@ -52,13 +52,10 @@ describe.each([
     const { bad, context, revoke } = await authority();
     install(context);
     const { port } = await serveStock(bad.identity);
-    let socket, session;
-    // The first download changes the evidence, which outdates the session that waited for it.
-    for (let visit = 0; visit < 3; visit++) {
-      socket?.destroy();
-      socket = (await dial(port, context, { session })).resume();
-      session = await sessionOf(socket);
-    }
+    const first = (await dial(port, context)).resume();
+    const session = await sessionOf(first);
+    first.destroy();
+    const socket = await dial(port, context, { session });
     expect(socket.isSessionReused()).toBe(true);
     revoke();
     expect(await closing(socket)).toBe('CERT_REVOKED');
