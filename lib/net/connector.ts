@@ -2,10 +2,12 @@ import type { Socket } from 'node:net';
 import type tls from 'node:tls';
 import { checkCount } from '../base/arguments.js';
 import { codedError } from '../base/errors.js';
+import { lendToUndici } from '../node/undici-pools.js';
 import { checkClientOptions, type ConnectOptions } from './client-options.js';
 import { whenSecure } from './connect.js';
+import { endpointOf } from './endpoint.js';
+import { OpenedClient } from './opened-client.js';
 import { DEFAULT_CACHED_SESSIONS, SessionCache } from './session-cache.js';
-import { handToUndici } from './undici-pool.js';
 
 /** Where undici wants a connection to. */
 export interface ConnectorTarget {
@@ -62,7 +64,9 @@ export function connector(options: ConnectorOptions): Connector {
       socket: target.httpSocket,
     };
     const origin = JSON.stringify([merged.host, merged.port, merged.servername]);
-    return handToUndici(await whenSecure(sessions.open(origin, merged).setNoDelay(true)));
+    const socket = await whenSecure(sessions.open(origin, merged).setNoDelay(true));
+    const endpoint = endpointOf(socket);
+    return lendToUndici(socket, () => endpoint instanceof OpenedClient && endpoint.isStale);
   }
 
   return (target, callback) => {
