@@ -27,6 +27,7 @@ const chosen =
         'chains',
         'verify',
         'paths',
+        'revocation',
         'scaling',
         'watching',
         'reverify',

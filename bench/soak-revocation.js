@@ -1,12 +1,15 @@
 // Mutual TLS under load while CRLs turn over, their distribution point goes down and comes back, and
-// certificates are renewed and revoked. It fails on a wrong verdict or on growth.
+// certificates are renewed and revoked. It fails on a wrong verdict, a wrong closing, or growth.
 //   node --expose-gc bench/soak-revocation.js [seconds]
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
 import http from 'node:http';
+import os from 'node:os';
+import path from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import tls from 'node:tls';
-import { attach, connect, constants, fetchCrls, SslContext } from 'openssl-verify';
+import { attach, checkRevocation, connect, SslContext } from 'openssl-verify';
 import { newRoot } from '../pki/index.js';
 import { collectGarbage } from './measure.js';
 
@@ -26,6 +29,7 @@ const OUTAGES = [2000, 2000, CRL_LIFETIME + 2000];
 /** How long the point must have been up before both sides are sure to have heard from it. */
 const afterOutage = (outage) => Math.max(2000, outage / 2) + 1500;
 const QUIET_TIME = 3000;
+const REVERIFY_TIME = 1000;
 
 /** A CA whose complete CRL changes every few seconds, and whose delta with each revocation. */
 class Authority {
@@ -73,19 +77,19 @@ class Authority {
     return `http://${HOST}:${this.#server.address().port}/${name}`;
   }
 
-  #crlAt(path) {
+  #crlAt(name) {
     const now = Date.now();
     const issue = () => ({
       number: ++this.#number,
       thisUpdate: new Date(now - 1000),
       nextUpdate: new Date(now + CRL_LIFETIME),
     });
-    if (path === '/root') return this.root.crl([], issue());
+    if (name === '/root') return this.root.crl([], issue());
     if (!(now - this.#base?.issuedAt < 1000)) {
       const options = { ...issue(), filler: CRL_ENTRIES, deltaUris: [this.#url('delta')] };
       this.#base = { ...this.ca.crl(this.#revoked, options), issuedAt: now };
     }
-    if (path === '/ca') return this.#base;
+    if (name === '/ca') return this.#base;
     // As CAs do, it builds on a base that everybody has had time to fetch.
     return this.ca.crl(this.#revoked, { ...issue(), base: 1 });
   }
@@ -120,28 +124,36 @@ async function soak(seconds) {
   const { signal } = stopping;
   const errors = { count: 0 };
 
-  async function newContext() {
-    const crls = fetchCrls({
+  const newPolicy = (cacheDir) =>
+    checkRevocation({
       allowAddress: (address) => address === HOST,
       maxAge: MAX_AGE,
+      cacheDir,
       onError: () => errors.count++,
     });
-    const cert = authority.issue();
-    await crls.preload(cert.chain);
-    const context = new SslContext({ ...cert.identity, ca: authority.root.pem });
-    context.setVerify(constants.SSL_VERIFY_PEER | constants.SSL_VERIFY_FAIL_IF_NO_PEER_CERT);
-    return { context: context.setCertVerifyCallback(crls), crls };
-  }
-  const [host, client] = [await newContext(), await newContext()];
+  const newContext = (cert, policy, options) =>
+    new SslContext({ ...cert.identity, ca: authority.root.pem, policies: [policy], ...options });
+  const cacheDir = mkdtempSync(path.join(os.tmpdir(), 'openssl-verify-soak-'));
+  const clientPolicy = newPolicy();
+  const client = { context: newContext(authority.issue(), clientPolicy) };
+  const host = {
+    context: newContext(authority.issue(), newPolicy(cacheDir), {
+      clientCertificate: 'required',
+      reverify: true,
+    }),
+  };
   const server = attach(tls.createServer(), { context: host.context });
-  server.on('secureConnection', (socket) => socket.on('error', () => {}).end('admitted'));
+  server.on('secureConnection', (socket) => {
+    socket.on('error', () => {});
+    if (socket.servername === 'localhost') socket.resume().write('admitted');
+    else socket.end('admitted');
+  });
   await once(server.listen(0, HOST), 'listening');
 
   // Beside the pair that renew their certificates, recent clients go on calling after revocation.
   const newCaller = () => {
     const cert = authority.issue();
-    const context = new SslContext({ ...cert.identity, ca: authority.root.pem });
-    return { cert, context: context.setCertVerifyCallback(client.crls) };
+    return { cert, context: newContext(cert, clientPolicy) };
   };
   let callers = [newCaller()];
   let renewals = 0;
@@ -152,7 +164,7 @@ async function soak(seconds) {
     renewals++;
   }, RENEWAL_INTERVAL);
 
-  const counts = { admitted: 0, revoked: 0, 'no CRL': 0 };
+  const counts = { admitted: 0, revoked: 0, 'no CRL': 0, closed: 0 };
   async function call(turn) {
     const caller = turn % 2 ? callers[(turn >> 1) % callers.length] : { ...client, cert: {} };
     const { cert, context } = caller;
@@ -165,6 +177,35 @@ async function soak(seconds) {
     assert(allowed.includes(outcome), `A handshake gave "${outcome}", not ${allowed.join(' or ')}`);
     if (outcome === 'revoked') cert.refusedAt ??= Date.now();
     counts[outcome]++;
+  }
+
+  // Some clients stay connected. Each must be closed once it is revoked, and never before.
+  async function stay() {
+    const cert = authority.issue();
+    const target = { host: HOST, port: server.address().port, servername: 'localhost' };
+    const socket = tls.connect({ ...target, ...cert.identity, ca: authority.root.pem });
+    const closed = new Promise((resolve) => socket.on('error', () => {}).on('close', resolve));
+    const isAdmitted = await Promise.race([
+      new Promise((resolve) => socket.once('data', resolve)),
+      closed.then(() => false),
+    ]);
+    socket.resume();
+    if (!isAdmitted) return delay(RENEWAL_INTERVAL);
+    await delay(Math.random() * 2 * CRL_LIFETIME);
+    assert(!socket.destroyed, 'A good connection was closed');
+    authority.revoke(cert);
+    while (!socket.destroyed && !signal.aborted) {
+      const now = Date.now() - REVERIFY_TIME;
+      const mayStay = allowedOutcomes(authority, cert, now, now).includes('admitted');
+      assert(mayStay, 'A revoked connection was left open');
+      await delay(100);
+    }
+    counts.closed += Number(socket.destroyed);
+    socket.destroy();
+  }
+
+  async function keepStaying() {
+    while (!signal.aborted) await stay();
   }
 
   let turns = 0;
@@ -198,19 +239,26 @@ async function soak(seconds) {
 
   try {
     const failing = keepFailing().catch((error) => assert.equal(error.name, 'AbortError'));
-    await Promise.all([failing, keepSampling(), ...Array.from({ length: IN_FLIGHT }, keepCalling)]);
+    const clients = [keepCalling, keepStaying].flatMap((work) =>
+      Array.from({ length: IN_FLIGHT }, work),
+    );
+    await Promise.all([failing, keepSampling(), ...clients]);
   } finally {
     stopping.abort();
     clearInterval(renewing);
     server.close();
     authority.stop();
+    rmSync(cacheDir, { recursive: true, force: true });
   }
 
   console.log(
     `${JSON.stringify(counts)}; ${authority.downloads} CRLs, ${authority.outages.length} outages, ` +
       `${errors.count} failures reported, ${renewals} renewals`,
   );
-  assert(counts.admitted > 0 && counts.revoked > 0 && errors.count > 0, 'The soak was too short');
+  assert(
+    counts.admitted > 0 && counts.revoked > 0 && counts.closed > 0 && errors.count > 0,
+    'The soak was too short',
+  );
   for (const [name, limit] of Object.entries(MAX_GROWTH_MIB)) {
     const growth = samples.at(-1)[name] - samples[WARM_UP_SAMPLES - 1][name];
     assert(growth < limit, `${name} grew by ${growth.toFixed(1)} MiB after warm-up`);

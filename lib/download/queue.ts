@@ -25,7 +25,8 @@ export class DownloadQueue {
 
   /** Resolves when it is the caller's turn, with the function that ends it. */
   async enter(host: string, signal: AbortSignal): Promise<() => void> {
-    if (this.#waiting >= MAX_WAITING && this.#lanes.has(host)) {
+    // One host that fills the queue leaves room for others.
+    if (this.#waiting >= MAX_WAITING + (this.#lanes.has(host) ? 0 : SPARE_TURNS)) {
       throw limitError(`${MAX_WAITING} downloads are waiting their turn`);
     }
     const lane = this.#lanes.get(host) ?? { running: 0, waiting: new Set() };

@@ -11,7 +11,7 @@ const MIN_BACKOFF = 2 * SECOND;
 const MAX_BACKOFF = MINUTE;
 
 /** A smaller change between the two clocks is rounding, or a pause between reading them. */
-const MIN_STEP = 20;
+export const MIN_STEP = 20;
 
 let wallOffset: number | undefined;
 let stepsForward = 0;

@@ -14,9 +14,9 @@ import type { Source } from './refresher/source.js';
 import { type Certificate, certificateOf, type Path } from './status/certificate.js';
 import { CrlRecord } from './status/crl-record.js';
 import type { Pool } from './status/crl-signer.js';
-import type { CrlEvidence } from './status/crl-status.js';
-import type { OcspEvidence } from './status/ocsp-status.js';
-import type { Terms } from './status/status.js';
+import { type CrlEvidence, crlStatus } from './status/crl-status.js';
+import { type OcspEvidence, ocspStatus } from './status/ocsp-status.js';
+import type { Method, Status, Terms } from './status/status.js';
 
 const REMEMBERED_CRLS = 4096;
 
@@ -50,6 +50,12 @@ export interface Holdings {
 
 /** Stands in for the store, where hooks or `addCrls` have a say. */
 export type CrlLookup = (depth: number) => readonly CrlHandle[];
+
+/** For each generation of a cache, the latest status by CRLs of each certificate. */
+const statuses = new WeakMap<
+  object,
+  WeakMap<Certificate, { path: Path; terms: Terms; status: Status }>
+>();
 
 export class AtHand implements CrlEvidence {
   readonly terms: Terms;
@@ -91,6 +97,31 @@ export class AtHand implements CrlEvidence {
     return this.#holdings.refresher.cache.find(key) ?? this.waits?.sources.get(key);
   }
 
+  statusOf(path: Path, method: Method): Status {
+    if (method === 'ocsp') return ocspStatus(path, this.#ocsp(path));
+    const stored = this.stored(path);
+    if (stored.length > 0 || this.waits) return crlStatus(path, this, stored);
+    // A status follows from its path, its terms and the downloads, so it stands while they do.
+    const { terms } = this;
+    const { generation } = this.#holdings.refresher.cache;
+    const known = statuses.get(generation)?.get(path[0]);
+    if (
+      known?.terms.flags === terms.flags &&
+      known.terms.time <= terms.time &&
+      terms.time < (known.status.steadyUntil ?? -Infinity) &&
+      known.path.length === path.length &&
+      known.path.every((cert, depth) => cert === path[depth])
+    ) {
+      return known.status;
+    }
+    const status = crlStatus(path, this, stored);
+    statuses.set(
+      generation,
+      (statuses.get(generation) ?? new WeakMap()).set(path[0], { path, terms, status }),
+    );
+    return status;
+  }
+
   downloaded(uri: string, kind: CrlKind): readonly CrlRecord[] {
     return this.#crlSource(uri, kind)?.shelf.read() ?? [];
   }
@@ -119,7 +150,7 @@ export class AtHand implements CrlEvidence {
     return this.#holdings.refresher.usesDeltas && uris.some(isHttpUri);
   }
 
-  ocsp(path: Path): OcspEvidence {
+  #ocsp(path: Path): OcspEvidence {
     const { refresher, responderUris } = this.#holdings;
     const uris = [...new Set([...path[0].ocspUris, ...responderUris])];
     const mayExist = refresher.hasAskedOcsp && uris.length > 0;

@@ -14,9 +14,10 @@ import { HOUR, keepingAlive } from '../download/timing.js';
 import type { CertVerifyPolicy } from '../policy/compose.js';
 import { judgePolicy } from '../policy/judge.js';
 import { type Certs, parseCert, readBlocks, WANT_CERTS } from '../x509/read.js';
-import { type Method, RevocationCheck } from './check.js';
+import { RevocationCheck } from './check.js';
 import { type CrlLocations, preload } from './preload.js';
 import { Refresher } from './refresher/refresher.js';
+import type { Method } from './status/status.js';
 
 /** The options of {@link checkRevocation}. */
 export interface RevocationOptions extends FetchOptions {

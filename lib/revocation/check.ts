@@ -1,23 +1,20 @@
 // The verdict on a chain: the status of each certificate, and what is made of a missing one.
 import { constants } from '../base/constants.js';
-import { isHttpUri } from '../download/download.js';
-import { type FetchError, fetchError, isLimitError, noHttpUriError } from '../download/reporter.js';
+import type { FetchError } from '../download/reporter.js';
 import { keepingAlive } from '../download/timing.js';
 import type { FinishedChain, Judgement, Objection, Pass, Wait } from '../verify/judgement.js';
 import type { Definition } from '../verify/policy.js';
 import { AtHand, type CrlLookup, type Holdings, StoredCrls } from './at-hand.js';
+import { type Answer, NO_ISSUER, skippedDeltas, worstGap } from './causes.js';
 import { Pursuit } from './pursuit.js';
 import type { Refresher } from './refresher/refresher.js';
 import type { Source } from './refresher/source.js';
-import { type Certificate, isPath, type Path } from './status/certificate.js';
+import { isPath } from './status/certificate.js';
 import type { CrlRecord } from './status/crl-record.js';
-import { crlStatus, excused } from './status/crl-status.js';
-import { ocspStatus } from './status/ocsp-status.js';
-import type { Gap, Status } from './status/status.js';
+import { excused } from './status/crl-status.js';
+import type { Method, Need } from './status/status.js';
 
 const { X509_V_ERR_CERT_REVOKED: REVOKED } = constants;
-
-export type Method = 'crl' | 'ocsp';
 
 export interface CheckOptions {
   /** In order of preference. */
@@ -47,14 +44,8 @@ export interface SlotOptions {
   readonly lookUp: CrlLookup | undefined;
 }
 
-/** What one method says of one certificate. */
-interface Answer extends Status {
-  readonly method: Method;
-}
-
-const WHAT: Record<Method, string> = { crl: 'CRL distribution point', ocsp: 'OCSP responder' };
-
-const isGood = ({ revocation, gap }: Status): boolean => !revocation && !gap;
+const needsOf = (answers: readonly Answer[]): Need[] =>
+  answers.flatMap(({ status }) => status.needs);
 
 const isFirm = ({ isInconclusive }: Objection): boolean => isInconclusive !== true;
 
@@ -65,10 +56,6 @@ function refusal(error: number, depth: number, cause?: Error, crl?: CrlRecord): 
 /** Made apart from the check, so that an open connection holds on to nothing else. */
 const leaseOf = (refresher: Refresher, sources: readonly Source[]) => (): (() => void) =>
   refresher.lease(sources);
-
-/** Without reading the fields of `chain`, some of which are slow. */
-export const alter = (chain: FinishedChain, changes: Partial<FinishedChain>): FinishedChain =>
-  Object.create(chain, Object.getOwnPropertyDescriptors(changes)) as FinishedChain;
 
 export class RevocationCheck implements Holdings {
   readonly refresher: Refresher;
@@ -136,32 +123,38 @@ export class RevocationCheck implements Holdings {
 
     for (let depth = 0; depth < Math.min(count, leafOnly ? 1 : count); depth++) {
       const answers = this.#answersAt(depth, atHand);
-      const revoked = answers.find(({ revocation }) => revocation);
-      const good = answers.find(isGood);
+      const revoked = answers.find(({ status }) => status.revocation);
+      const good = answers.find(({ status }) => !status.revocation && !status.gap);
+      // What is preferred to a good answer is still asked for.
       const wanted = revoked ? [revoked] : answers.slice(0, good && answers.indexOf(good) + 1);
-      const restoring =
-        isActive && refresher.disk && pursuit.restore(answers.flatMap(({ needs }) => needs));
-      const needs = wanted.flatMap((answer) => answer.needs);
-      const { wait, obstacle } =
-        isActive && !(restoring && chain.canWait)
-          ? pursuit.advance(needs, good !== undefined && !revoked)
-          : { wait: restoring };
+      const { wait, obstacle } = isActive
+        ? pursuit.advance(needsOf(wanted), needsOf(answers), !revoked && good !== undefined)
+        : {};
       if (wait) {
         waits.push(wait);
         continue;
       }
-      if (revoked?.revocation) {
-        const { cause, crl, isFirm } = revoked.revocation;
+      if (revoked?.status.revocation) {
+        const { cause, crl, isFirm } = revoked.status.revocation;
         objections.push({ ...refusal(REVOKED, depth, cause, crl), isInconclusive: !isFirm });
-        if (slot === undefined) continue;
       }
       if (good) {
-        until = Math.min(until, good.until);
-        crls[depth] = good.crls ?? [];
-        notes.push(...this.#skippedDeltas(good));
-      } else {
-        objections.push(...this.#objectTo(wanted, depth, pursuit, obstacle, notes));
+        until = Math.min(until, good.status.until);
+        crls[depth] = good.status.crls ?? [];
+        if (refresher.usesDeltas) notes.push(...skippedDeltas(good.status));
+        continue;
       }
+      const worst = worstGap(wanted, this.#options.methods, pursuit, obstacle);
+      if (worst === undefined) continue;
+      const { gap, cause, isReported, isForgivable } = worst;
+      const isForgiven = this.#options.isSoft && isForgivable;
+      // A refusal says by itself that it could not wait.
+      const isNews =
+        !isReported && !revoked && (isForgiven || cause?.code !== 'ERR_CANNOT_SUSPEND');
+      if (cause && isNews) notes.push(cause);
+      if (isForgiven) continue;
+      objections.push(refusal(gap.error, depth, cause, gap.crl));
+      if (gap.hidesRevocation) objections.push(refusal(REVOKED, depth, undefined, gap.crl));
     }
 
     const revocations = objections.filter(isFirm);
@@ -182,121 +175,27 @@ export class RevocationCheck implements Holdings {
     return { verdict: 'done', objections: [...revocations, ...others], pass, crls };
   }
 
-  /** In order of preference. A method for which there is neither evidence nor an address is left out. */
+  /** In order of preference. A method with neither evidence nor an address is left out. */
   #answersAt(depth: number, atHand: AtHand): Answer[] {
-    const { methods } = this.#options;
     const certs = atHand.certs.slice(depth);
     const [cert] = certs;
     if (cert === undefined) return [];
-    if (
-      this.#isOcspAlone &&
-      (depth > 0
-        ? !isPath(certs) || cert.ocspUris.length === 0
-        : !isPath(certs) && cert.kind.isSelfSigned)
-    ) {
-      return [{ method: 'ocsp', until: Infinity, needs: [] }];
+    // The top of a chain that reaches no anchor has an issuer only if it has issued itself.
+    if (!isPath(certs) && cert.kind.isSelfSigned) certs.push(cert);
+    if (this.#isOcspAlone) {
+      const isTop = depth === atHand.certs.length - 1;
+      const isExempt = depth > 0 ? isTop || cert.ocspUris.length === 0 : isTop && isPath(certs);
+      if (isExempt) return [{ method: 'ocsp', status: { until: Infinity, needs: [] } }];
     }
-    const path = isPath(certs) ? certs : selfPath(cert);
-    const answers = methods.map((method): Answer => {
-      let status = NO_ISSUER[method];
-      if (path)
-        status = method === 'crl' ? crlStatus(path, atHand) : ocspStatus(path, atHand.ocsp(path));
-      return { ...excused(cert, status), method };
+    const answers = this.#options.methods.map((method): Answer => {
+      const status = isPath(certs) ? atHand.statusOf(certs, method) : NO_ISSUER[method];
+      return { method, status: excused(cert, status) };
     });
-    const isTelling = (answer: Answer): boolean =>
-      answer.gap === undefined ||
-      answer.revocation !== undefined ||
-      answer.gap.crl !== undefined ||
-      answer.needs.length > 0;
-    const telling = answers.filter(isTelling);
-    return telling.length > 0
-      ? telling
-      : answers.filter(({ method }) => method === 'crl' || this.#isOcspAlone);
-  }
-
-  /** Soft failure forgives only where every method merely has no answer. */
-  #objectTo(
-    answers: readonly Answer[],
-    depth: number,
-    pursuit: Pursuit,
-    obstacle: FetchError | undefined,
-    notes: FetchError[],
-  ): Finding[] {
-    const gaps = answers.flatMap((answer) => {
-      const { gap, needs } = answer;
-      if (gap === undefined) return [];
-      const failure = pursuit.failureOf(needs);
-      const cause =
-        (isLimitError(obstacle) ? obstacle : (failure ?? obstacle)) ?? this.#causeOf(answer, gap);
-      return [
-        {
-          gap,
-          cause,
-          isReported: cause === failure,
-          isForgivable: gap.isAbsence && !isLimitError(cause),
-        },
-      ];
-    });
-    const worst =
-      gaps.find(({ isForgivable }) => !isForgivable) ??
-      gaps.find(({ isReported, gap }) => isReported || gap.crl) ??
-      gaps[0];
-    if (worst === undefined) return [];
-    const { gap, cause, isReported, isForgivable } = worst;
-    const isForgiven = this.#options.isSoft && isForgivable;
-    // A refusal says by itself that it could not wait.
-    if (cause && !isReported && (isForgiven || cause.code !== 'ERR_CANNOT_SUSPEND'))
-      notes.push(cause);
-    if (isForgiven) return [];
-    const objection = refusal(gap.error, depth, cause, gap.crl);
-    return gap.hidesRevocation
-      ? [objection, refusal(REVOKED, depth, undefined, gap.crl)]
-      : [objection];
-  }
-
-  /** Why there is no answer, if no download has failed. */
-  #causeOf({ method, needs, gap: given }: Answer, gap: Gap): FetchError | undefined {
-    if (!gap.isAbsence) return undefined;
-    if (given === NO_ISSUER[method].gap) {
-      const what =
-        method === 'crl'
-          ? ['ERR_CRL_SIGNATURE', 'a CRL']
-          : ['ERR_OCSP_NO_ISSUER', 'an OCSP response'];
-      return fetchError(what[0] ?? '', `there is no issuer to check ${what[1] ?? ''} against`);
-    }
-    const uris = [...new Set(needs.flatMap((need) => (need.isLacking ? need.uris : [])))];
-    const uri = uris.find(isHttpUri);
-    if (uri === undefined) {
-      const methods = uris.length > 0 ? [method] : this.#options.methods;
-      return noHttpUriError(methods.map((each) => WHAT[each]).join(' or '), uris);
-    }
-    if (method === 'ocsp') return fetchError('ERR_OCSP_STALE', `${uri} has no fresh response`, uri);
-    if (gap.crl && gap.error !== constants.X509_V_ERR_DIFFERENT_CRL_SCOPE) {
-      return fetchError('ERR_CRL_STALE', `no CRL at ${uris.join(', ')} is valid at that time`, uri);
-    }
-    const message = `the CRLs at ${uris.join(', ')} do not cover the certificate, or not every reason`;
-    return fetchError('ERR_CRL_SCOPE', message, uri);
-  }
-
-  #skippedDeltas({ needs }: Status): FetchError[] {
-    const skipped = needs.filter(({ kind, uris }) => kind === 'delta' && !uris.some(isHttpUri));
-    return this.refresher.usesDeltas
-      ? skipped.map(({ uris }) => noHttpUriError('delta CRL', uris))
-      : [];
+    const telling = answers.filter(
+      ({ status: { gap, revocation, needs } }) =>
+        !gap || (revocation ?? gap.crl) || needs.length > 0,
+    );
+    if (telling.length > 0 || this.#isOcspAlone) return telling.length > 0 ? telling : answers;
+    return answers.filter(({ method }) => method === 'crl');
   }
 }
-
-/** The top of a chain that reaches no anchor can answer for itself only if it has issued itself. */
-const selfPath = (cert: Certificate): Path | undefined =>
-  cert.kind.isSelfSigned ? [cert, cert] : undefined;
-
-const noIssuer = (error: number): Status => ({
-  gap: { error, isAbsence: true },
-  until: Infinity,
-  needs: [],
-});
-
-const NO_ISSUER: Record<Method, Status> = {
-  crl: noIssuer(constants.X509_V_ERR_UNABLE_TO_GET_CRL),
-  ocsp: noIssuer(constants.X509_V_ERR_OCSP_VERIFY_NEEDED),
-};

@@ -13,7 +13,7 @@ import { epoch, HOUR } from '../download/timing.js';
 import type { CertVerifyPolicy } from '../policy/compose.js';
 import { definePolicy, describe } from '../verify/policy.js';
 import { demand, finishedChainOf, loanOf, type StoreContext } from '../verify/store-context.js';
-import { alter, type Outcome, RevocationCheck } from './check.js';
+import { type Outcome, RevocationCheck } from './check.js';
 import { type CrlLocations, preload } from './preload.js';
 import { Refresher } from './refresher/refresher.js';
 
@@ -50,7 +50,6 @@ export type CrlPolicy = CertVerifyPolicy & {
 /** The store's hooks have their say on the CRLs that cleared the chain, as in OpenSSL's own check. */
 function satisfiesHooks(ctx: StoreContext, { crls }: Outcome): boolean {
   const { hooks } = ctx.store;
-  if (!('checkCrl' in hooks || 'certCrl' in hooks)) return true;
   const passed = (): boolean => true;
   return ctx.chain.every((cert, depth) =>
     (crls[depth] ?? []).every(({ crl }) => {
@@ -77,7 +76,7 @@ function checkInSlot(
   if (flags !== 0) ctx.param.setFlags(flags);
   if (!isAccepted) return false;
 
-  const chain = alter(finishedChainOf(ctx), { canWait: ctx.canRetryVerify });
+  const chain = Object.assign(finishedChainOf(ctx), { canWait: ctx.canRetryVerify });
   const outcome = check.run(chain, {
     leafOnly: leafOnly && (flags & CRL_CHECK_ALL) === 0,
     lookUp: lender.isHooked ? (depth) => native.frameLookUpCrls(frame, depth) : undefined,
@@ -92,7 +91,7 @@ function checkInSlot(
     if (!isWaived) return refuse(ctx, ctx.error, cause as Error | undefined);
   }
   check.settle(ctx.data, outcome.pass);
-  return satisfiesHooks(ctx, outcome);
+  return !lender.isHooked || satisfiesHooks(ctx, outcome);
 }
 
 /**

@@ -16,7 +16,7 @@ import { definePolicy, describe } from '../verify/policy.js';
 import { demand, finishedChainOf } from '../verify/store-context.js';
 import { checkFreshness, type OcspOptions } from '../x509/ocsp.js';
 import { readChain } from '../x509/read.js';
-import { alter, RevocationCheck } from './check.js';
+import { RevocationCheck } from './check.js';
 import { RESPONSE_BYTES } from './refresher/ocsp-source.js';
 import { Refresher } from './refresher/refresher.js';
 
@@ -98,13 +98,13 @@ export function fetchOcsp(options: OcspFetchOptions = {}): OcspPolicy {
     // A callback may have waived a bad signature, or accepted the peer without building a chain.
     const hasIssuer = chain.handles.length > 1 && (chain.isProven || descendsFromLast(chain.certs));
     if (hasIssuer) return check.judge(chain);
-    return check.judge(alter(chain, { handles: chain.handles.slice(0, 1), endsAtAnchor: false }));
+    return check.judge({ ...chain, handles: chain.handles.slice(0, 1), endsAtAnchor: false });
   }
 
   const policy: CertVerifyPolicy = (ctx, next = () => ctx.verifyCert()) => {
     check.settle(ctx.data, undefined);
     if (!next()) return false;
-    const judgement = judge(alter(finishedChainOf(ctx), { canWait: ctx.canRetryVerify }));
+    const judgement = judge(Object.assign(finishedChainOf(ctx), { canWait: ctx.canRetryVerify }));
     if (judgement.verdict === 'refuse') return refuse(ctx, judgement);
     if (judgement.verdict === 'wait') ctx.retryVerify(judgement.until);
     else check.settle(ctx.data, judgement);
@@ -150,8 +150,7 @@ export function fetchOcsp(options: OcspFetchOptions = {}): OcspPolicy {
   }
 
   // Time changes it too, since a bare secureContext resumes a session without judging it.
-  const period = Math.max(Math.min(freshness.maxAge ?? HOUR, HOUR), 1);
-  const revision = (): string => `${epoch(period)} ${refresher.cache.revision}`;
+  const revision = (): string => `${epoch(HOUR)} ${refresher.cache.revision}`;
   const definition = { name: 'fetchOcsp', configuration: [options], judge, revision };
   return Object.assign(
     definePolicy({ ...check.roles, ...definition, slot: 'certVerify' }, policy),

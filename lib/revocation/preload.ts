@@ -6,11 +6,12 @@ import { isIssuedBy } from '../policy/links.js';
 import { X509Store } from '../verify/store.js';
 import { toCertificate } from '../x509/certificate.js';
 import { type Certs, parseCert, readBlocks, WANT_CERTS } from '../x509/read.js';
-import type { Method, RevocationCheck } from './check.js';
+import type { RevocationCheck } from './check.js';
 import { CrlSource } from './refresher/crl-source.js';
 import type { Refresher } from './refresher/refresher.js';
 import type { Source } from './refresher/source.js';
 import { type Certificate, certificateOf, isPath } from './status/certificate.js';
+import type { Method } from './status/status.js';
 
 /** Addresses of CRLs, certificates that name some, or an array of either. */
 export type CrlLocations = URL | Certs | readonly CrlLocations[];

@@ -54,19 +54,32 @@ export class Pursuit {
     this.#isLazy = isLazy;
   }
 
-  /** Reads the cache directory for any of `needs` that is new to this process. */
-  restore(needs: readonly Need[]): Promise<unknown> | undefined {
-    const leads = needs.flatMap((need) => this.#leadsOf(need));
+  /**
+   * Starts the next download for `wanted`, which are in order of preference. Where `isCovered`,
+   * there is an answer already, and nobody waits for a source that has let us down. The cache
+   * directory is read first, and for `all`, since it may hold a revocation from any of them.
+   */
+  advance(wanted: readonly Need[], all: readonly Need[], isCovered: boolean): Progress {
+    const leads = this.#refresher.disk ? all.flatMap((need) => this.#leadsOf(need)) : [];
     const unread = leads.filter(({ source }) => source?.isRestored !== true);
-    if (unread.length === 0) return undefined;
-    return Promise.all(unread.map((lead) => this.#refresher.restore(this.#open(lead))));
+    const restore = (): Promise<unknown> =>
+      Promise.all(unread.map((lead) => this.#refresher.restore(this.#open(lead))));
+    if (unread.length > 0 && this.#chain.canWait) return { wait: restore() };
+    const progress = this.#download(wanted, isCovered);
+    if (unread.length > 0) void restore();
+    return progress;
   }
 
-  /**
-   * Starts the next download for `needs`, which are in order of preference. Where `isCovered`,
-   * there is an answer already, and nobody waits for a source that has let us down.
-   */
-  advance(needs: readonly Need[], isCovered: boolean): Progress {
+  /** Why the latest downloads for what is lacking gave nothing. They have reported it. */
+  failureOf(needs: readonly Need[]): FetchError | undefined {
+    const leads = needs.filter(({ isLacking }) => isLacking).flatMap((need) => this.#leadsOf(need));
+    const errors = leads
+      .sort((one, other) => attemptedAt(one) - attemptedAt(other))
+      .flatMap(({ source }) => source?.backoff.error ?? []);
+    return errors.find(isLimitError) ?? errors.at(-1);
+  }
+
+  #download(needs: readonly Need[], isCovered: boolean): Progress {
     const { canWait } = this.#chain;
     const steps: Lead[][] = [];
     const overdue: Lead[] = [];
@@ -82,6 +95,7 @@ export class Pursuit {
           ...open.sort((one, other) => attemptedAt(one) - attemptedAt(other)).map((lead) => [lead]),
         );
     }
+    if (overdue.length === 0 && !needs.some(({ isLacking }) => isLacking)) return {};
     const possible = steps.filter((step) => step.length > 0);
     const step = possible.find((each) => !isFailing(each)) ?? (isCovered ? undefined : possible[0]);
     for (const lead of possible.filter((each) => each !== step && isFailing(each)).flat()) {
@@ -104,15 +118,6 @@ export class Pursuit {
     if (isFailing(step)) return {};
     const advice = step[0]?.need.kind === 'ocsp' ? '' : '; see preload';
     return { obstacle: cannotWaitError(step.map(({ uri }) => uri).join(', '), advice) };
-  }
-
-  /** Why the latest downloads for what is lacking gave nothing. They have reported it. */
-  failureOf(needs: readonly Need[]): FetchError | undefined {
-    const leads = needs.filter(({ isLacking }) => isLacking).flatMap((need) => this.#leadsOf(need));
-    const errors = leads
-      .sort((one, other) => attemptedAt(one) - attemptedAt(other))
-      .flatMap(({ source }) => source?.backoff.error ?? []);
-    return errors.find(isLimitError) ?? errors.at(-1);
   }
 
   #leadsOf(need: Need): Lead[] {
@@ -170,7 +175,7 @@ export class Pursuit {
     if (source instanceof OcspSource) source.fixedTime = terms.isFixed ? terms.time : undefined;
     if (!(source instanceof CrlSource)) return;
     source.shelf.isShared ||= isConfigured;
-    source.learn(path.slice(1));
+    if (!source.shelf.issuers.has(path[1].key)) source.learn(path.slice(1));
     // Not their CAs, or the verdict on one peer would depend on which others have come before.
     const offered = isLacking ? this.#atHand.untrusted : [];
     const signers = offered.filter(({ kind }) => kind.isForCrls && !kind.isCa);

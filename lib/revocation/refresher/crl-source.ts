@@ -68,6 +68,12 @@ export class CrlSource extends Source {
     return current.length > 0 ? Math.min(...current.map(({ expiry }) => expiry)) : undefined;
   }
 
+  /** Also once it has passed. */
+  override get nextUpdate(): number | undefined {
+    const credible = this.shelf.records.filter((record) => this.shelf.isCredible(record));
+    return this.expiry ?? Math.max(...credible.map(({ expiry }) => expiry));
+  }
+
   get hasEvidence(): boolean {
     return this.shelf.records.some((record) => this.shelf.isCredible(record));
   }

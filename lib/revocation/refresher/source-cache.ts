@@ -12,6 +12,7 @@ const MAX_SOURCES = 100_000;
 const EVICTED_KEY_BYTES = 256 * KIB;
 /** Evidence that leaves the cache sooner than this shows that the cache is too small. */
 const SHORT_STAY = 30 * SECOND;
+const SWEEP_INTERVAL = 60 * SECOND;
 
 interface Entry {
   readonly source: Source;
@@ -19,18 +20,24 @@ interface Entry {
   digest: bigint;
 }
 
+const isSpent = ({ expiry, revocations }: Source): boolean =>
+  expiry === undefined && revocations === '';
+
 const toIso = (time: number | undefined): string | null =>
-  time === undefined ? null : new Date(time).toISOString();
+  time === undefined || !Number.isFinite(time) ? null : new Date(time).toISOString();
 
 export class SourceCache {
   /** Stands for all the revocations that are held, in whatever order they came. */
   revision = '0';
+  /** Another object whenever a source of CRLs has come, gone or been loaded. */
+  generation = {};
   readonly #downloader: Downloader;
   /** The least recently used first. */
   readonly #entries = new Map<string, Entry>();
   readonly #evictions = new LruMap<string, { time: number; error: FetchError }>(EVICTED_KEY_BYTES);
   #weight = 0;
   #digest = 0n;
+  #sweptAt = monotonic();
 
   constructor(downloader: Downloader) {
     this.#downloader = downloader;
@@ -70,6 +77,15 @@ export class SourceCache {
     if (this.find(changed.key) !== changed) return;
     this.#count(changed);
     const isIdle = (source: Source): boolean => !source.isHeld && source.loading === undefined;
+    if (monotonic() - this.#sweptAt > SWEEP_INTERVAL) {
+      this.#sweptAt = monotonic();
+      // A server would otherwise keep a response for every client that it has ever had.
+      for (const entry of this.#entries.values()) {
+        const { source } = entry;
+        if (source.kind === 'ocsp' && source !== changed && isIdle(source) && isSpent(source))
+          this.#remove(entry);
+      }
+    }
     // A download that does not verify makes no room for itself at the cost of one that does. And
     // once all that is left is held, a newcomer goes itself, or each would push out the next.
     this.#evictWhileFull((source) => !source.hasEvidence && isIdle(source));
@@ -81,7 +97,7 @@ export class SourceCache {
   statuses(): SourceStatus[] {
     const all = new Map<string, SourceStatus>();
     for (const source of this.sources) {
-      const { kind, health, expiry } = source;
+      const { kind, health, nextUpdate: expiry } = source;
       for (const [location, { succeededAt, failure }] of health) {
         const known = all.get(kind + location);
         const pick = (times: (string | null | undefined)[], index: number): string | null =>
@@ -108,12 +124,18 @@ export class SourceCache {
   }
 
   #set(entry: Entry, weight: number, digest: bigint): void {
+    if (entry.source.kind === 'crl') this.generation = {};
     this.#weight += weight - entry.weight;
     if (digest !== entry.digest) {
       this.#digest ^= entry.digest ^ digest;
       this.revision = this.#digest.toString(16);
     }
     Object.assign(entry, { weight, digest });
+  }
+
+  #remove(entry: Entry): void {
+    this.#set(entry, 0, 0n);
+    this.#entries.delete(entry.source.key);
   }
 
   #evictWhileFull(mayGo: (source: Source) => boolean): void {
@@ -124,9 +146,8 @@ export class SourceCache {
       if (!mayGo(source)) continue;
       const limit =
         this.#weight > cacheBytes ? 'cacheBytes' : `the limit of ${MAX_SOURCES} sources`;
-      this.#set(entry, 0, 0n);
-      this.#entries.delete(source.key);
-      if (source.expiry === undefined && source.revocations === '') continue;
+      this.#remove(entry);
+      if (isSpent(source)) continue;
       const [uri = ''] = source.uris;
       const error = fetchError(
         'ERR_FETCH_COUNT',

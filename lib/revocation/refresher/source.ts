@@ -2,7 +2,14 @@
 import type { DownloadRequest, Reply } from '../../download/download.js';
 import type { Downloader } from '../../download/downloader.js';
 import type { FetchError } from '../../download/reporter.js';
-import { Backoff, monotonic, refreshDelay, SECOND, type Urgency } from '../../download/timing.js';
+import {
+  Backoff,
+  MIN_STEP,
+  monotonic,
+  refreshDelay,
+  SECOND,
+  type Urgency,
+} from '../../download/timing.js';
 import type { SourceStatus } from '../../verify/source-status.js';
 import type { X509Store } from '../../verify/store.js';
 import type { CachedFile, Disk } from '../evidence/disk.js';
@@ -82,6 +89,11 @@ export abstract class Source {
   /** Fetches what else a verification that cannot wait would need. */
   followUp?(urgency: Urgency): Promise<void>;
 
+  /** For `status`. */
+  get nextUpdate(): number | undefined {
+    return this.expiry;
+  }
+
   get isHeld(): boolean {
     return this.leases > 0 || monotonic() < this.heldUntil;
   }
@@ -97,7 +109,7 @@ export abstract class Source {
 
   /** Whether a refresh was missed. While one hangs or fails, what is current spares peers the wait. */
   get isOverdue(): boolean {
-    const askedAt = this.loading ? this.startedAt - TIMER_SLACK : monotonic();
+    const askedAt = this.loading ? this.startedAt - TIMER_SLACK : monotonic() + 2 * MIN_STEP;
     return this.backoff.error === undefined && askedAt - this.succeededAt > this.supplies.maxAge;
   }
 
@@ -119,6 +131,7 @@ export abstract class Source {
     });
     if (!this.isRestored && this.expiry !== undefined) {
       this.succeededAt = monotonic() - youngest;
+      this.health.set(this.uris[0] ?? '', { succeededAt: Date.now() - youngest });
       this.dueAt = monotonic() + refreshDelay(this.expiry, this.supplies.maxAge - youngest);
     }
     this.isRestored = true;

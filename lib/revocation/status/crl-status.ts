@@ -35,6 +35,8 @@ interface Reading {
   readonly record: CrlRecord;
   /** Unset unless it is authentic. */
   readonly signer?: Certificate;
+  /** Whether the signer is one of the CAs above the certificate. */
+  readonly isInChain?: boolean;
   readonly error: number;
   /** Whether it covers every reason for revocation. */
   readonly isComplete?: boolean;
@@ -59,6 +61,10 @@ const signerGap = ({ signerStatuses }: Reading): Gap | undefined =>
 
 const isSound = (reading: Reading): boolean => reading.error === OK && !signerGap(reading);
 
+/** Whether it is a download that needs nothing but the chain and its own dates to be judged. */
+const isPlain = ({ record, isInChain }: Reading): boolean =>
+  isInChain === true && record.uri !== undefined && record.nextUpdate !== null;
+
 const isSameSeries = (one: Reading, other: Reading): boolean =>
   one.signer?.key === other.signer?.key && one.record.scope === other.record.scope;
 
@@ -82,12 +88,12 @@ class CrlStatus {
     this.#peerPath = peerPath;
   }
 
-  find(): Status {
+  find(stored = this.#evidence.stored(this.#path)): Status {
     const [path, evidence, readings] = [this.#path, this.#evidence, this.#readings];
     const [cert] = path;
     const { configuredUris } = evidence;
     const uris = this.#ownUris();
-    this.#readAll(evidence.stored(path));
+    this.#readAll(stored);
     for (const uri of new Set([...uris, ...configuredUris])) {
       this.#readAll(evidence.downloaded(uri, 'complete'));
     }
@@ -129,7 +135,13 @@ class CrlStatus {
       until: Math.min(...(good ?? []).map(({ until }) => until)),
       needs: needs.filter((need) => need.uris.length > 0),
       crls: (good ?? []).map(({ base }) => base.record),
+      steadyUntil: readings.every(isPlain) ? this.#nextDate() : undefined,
     };
+  }
+
+  #nextDate(): number {
+    const dates = this.#readings.flatMap(({ record }) => [record.thisUpdate, record.expiry]);
+    return Math.min(...dates.filter((date) => date > this.#evidence.terms.time));
   }
 
   /** A CRL's signer often names no address, but has the same issuer as the CA that it signs for. */
@@ -156,9 +168,8 @@ class CrlStatus {
     record.signerPath ??= signerPath;
     record.hasApplied = true;
     const entry = native.crlFindCert(record.handle, cert.handle);
-    if (!checksSigners || authorities.includes(signer)) {
-      return { record, signer, error, isComplete, entry };
-    }
+    const isInChain = authorities.includes(signer);
+    if (isInChain || !checksSigners) return { record, signer, isInChain, error, isComplete, entry };
     const signerStatuses = signerPath
       .map((_, depth) => signerPath.slice(depth))
       .flatMap((certs) => (isPath(certs) ? [certs] : []))
@@ -291,5 +302,8 @@ export function excused(cert: Certificate, status: Status): Status {
   return { revocation: status.revocation, until: Infinity, needs: [] };
 }
 
-export const crlStatus = (path: Path, evidence: CrlEvidence): Status =>
-  new CrlStatus(path, evidence).find();
+export const crlStatus = (
+  path: Path,
+  evidence: CrlEvidence,
+  stored: readonly CrlRecord[],
+): Status => new CrlStatus(path, evidence).find(stored);

@@ -13,6 +13,8 @@ export interface Terms {
   readonly authLevel: number;
 }
 
+export type Method = 'crl' | 'ocsp';
+
 export type Kind = 'complete' | 'delta' | 'ocsp';
 
 /** Addresses that bear on a status. Any one of them may be enough. */
@@ -54,4 +56,6 @@ export interface Status {
   readonly needs: readonly Need[];
   /** The CRLs that a good status rests on. */
   readonly crls?: readonly CrlRecord[];
+  /** Set if the same downloads are sure to give the same status until then. */
+  readonly steadyUntil?: number | undefined;
 }
