@@ -34,6 +34,7 @@ export interface ParamBinding {
   paramAddHost(param: ParamOwner, name: string): void;
   paramSetEmail(param: ParamOwner, address: string): void;
   paramSetIp(param: ParamOwner, address: string | Uint8Array): void;
+  paramFlags(param: ParamOwner): number;
   paramRead(param: ParamOwner): ParamFields;
   /** Whether a host name or an IP address is set. */
   paramNamesPeer(param: ParamOwner): boolean;

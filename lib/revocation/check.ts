@@ -3,7 +3,8 @@ import { constants } from '../base/constants.js';
 import type { FetchError } from '../download/reporter.js';
 import { keepingAlive } from '../download/timing.js';
 import type { FinishedChain, Judgement, Objection, Pass, Wait } from '../verify/judgement.js';
-import type { Definition } from '../verify/policy.js';
+import { type Definition, describe } from '../verify/policy.js';
+import { loanOf, type StoreContext } from '../verify/store-context.js';
 import { AtHand, type CrlLookup, type Holdings, StoredCrls } from './at-hand.js';
 import { type Answer, NO_ISSUER, skippedDeltas, worstGap } from './causes.js';
 import { Pursuit } from './pursuit.js';
@@ -84,14 +85,18 @@ export class RevocationCheck implements Holdings {
     };
   }
 
-  /** Notes what a callback in a slot has made of a verification, so that it is not judged twice. */
-  settle(data: Map<unknown, unknown>, pass: Pass | undefined): void {
-    data.set(this.#options, pass);
+  /**
+   * Notes that `policy` has passed the chain in its slot. That stands when another policy has the
+   * chain judged again after a wait, where no verify callback could waive an error again.
+   */
+  settle(ctx: StoreContext, policy: object, pass: Pass): void {
+    loanOf(ctx).lender.run.settle(describe(policy, 'certVerify'), pass);
+    ctx.data.set(this.#options, pass);
   }
 
   judge(chain: FinishedChain): Judgement {
     const settled = chain.data.get(this.#options) as Pass | undefined;
-    if (settled) return settled;
+    if (settled && !chain.isTrial) return settled;
     const outcome = this.run(chain);
     if (outcome.verdict === 'wait') return outcome;
     const [objection] = outcome.objections;

@@ -65,12 +65,12 @@ function satisfiesHooks(ctx: StoreContext, { crls }: Outcome): boolean {
 function checkInSlot(
   ctx: StoreContext,
   next: () => boolean,
+  policy: CertVerifyPolicy,
   check: RevocationCheck,
   leafOnly: boolean,
 ): boolean {
   const { frame, lender } = loanOf(ctx);
   const flags = ctx.param.flags & (CRL_CHECK | CRL_CHECK_ALL);
-  check.settle(ctx.data, undefined);
   if (flags !== 0) ctx.param.clearFlags(flags);
   const isAccepted = next();
   if (flags !== 0) ctx.param.setFlags(flags);
@@ -90,7 +90,7 @@ function checkInSlot(
     if (ctx.wantRetryVerify) return false;
     if (!isWaived) return refuse(ctx, ctx.error, cause as Error | undefined);
   }
-  check.settle(ctx.data, outcome.pass);
+  check.settle(ctx, policy, outcome.pass);
   return !lender.isHooked || satisfiesHooks(ctx, outcome);
 }
 
@@ -113,7 +113,7 @@ export function fetchCrls(options: CrlFetchOptions = {}): CrlPolicy {
 
   const policy: CertVerifyPolicy = (ctx, next = () => ctx.verifyCert()) => {
     demand(ctx, describe(policy, 'certVerify'));
-    return checkInSlot(ctx, next, check, leafOnly);
+    return checkInSlot(ctx, next, policy, check, leafOnly);
   };
   // Time changes it too, since a bare secureContext resumes a session without judging it.
   const revision = (): string => `${epoch(maxAge)} ${refresher.cache.revision}`;

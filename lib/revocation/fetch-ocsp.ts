@@ -12,8 +12,8 @@ import { descendsFromLast, isIssuedBy } from '../policy/links.js';
 import type { FinishedChain, Judgement } from '../verify/judgement.js';
 import { finishedChain } from '../verify/judging.js';
 import { refuse } from '../verify/policy-run.js';
-import { definePolicy, describe } from '../verify/policy.js';
-import { demand, finishedChainOf } from '../verify/store-context.js';
+import { definePolicy } from '../verify/policy.js';
+import { finishedChainOf } from '../verify/store-context.js';
 import { checkFreshness, type OcspOptions } from '../x509/ocsp.js';
 import { readChain } from '../x509/read.js';
 import { RevocationCheck } from './check.js';
@@ -102,13 +102,11 @@ export function fetchOcsp(options: OcspFetchOptions = {}): OcspPolicy {
   }
 
   const policy: CertVerifyPolicy = (ctx, next = () => ctx.verifyCert()) => {
-    check.settle(ctx.data, undefined);
     if (!next()) return false;
     const judgement = judge(Object.assign(finishedChainOf(ctx), { canWait: ctx.canRetryVerify }));
     if (judgement.verdict === 'refuse') return refuse(ctx, judgement);
     if (judgement.verdict === 'wait') ctx.retryVerify(judgement.until);
-    else check.settle(ctx.data, judgement);
-    demand(ctx, describe(policy, 'certVerify'));
+    else check.settle(ctx, policy, judgement);
     return judgement.verdict === 'pass';
   };
 

@@ -260,7 +260,7 @@ export class VerifyParam {
 
   /** The `X509_V_FLAG_*` flags that are set here. */
   get flags(): number {
-    return fields(this).flags;
+    return native.paramFlags(paramInternals.of(this).owner);
   }
 
   /**

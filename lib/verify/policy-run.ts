@@ -3,8 +3,8 @@ import type { Frame } from '../../binding.js';
 import { returnedBoolean } from '../base/arguments.js';
 import type { Forward } from '../base/forward.js';
 import { native } from '../base/native.js';
-import type { FinishedChain, Objection } from './judgement.js';
-import { ask, finishedChain, type Findings, judgeAll, noFindings } from './judging.js';
+import type { FinishedChain, Objection, Pass } from './judgement.js';
+import { ask, finishedChain, type Findings, judgeAll, noFindings, note } from './judging.js';
 import type { PolicySet } from './policy-set.js';
 import type { Descriptor } from './policy.js';
 import { judgeNow, type StoreContext, type VerifyCallback } from './store-context.js';
@@ -46,6 +46,7 @@ export class PolicyRun {
   readonly #excuses: readonly Descriptor[];
   readonly #setting: Setting;
   readonly #isTrial: boolean;
+  readonly #settled: [Descriptor, Pass][] = [];
 
   constructor(
     policies: PolicySet,
@@ -61,6 +62,12 @@ export class PolicyRun {
 
   demand(policy: Descriptor): void {
     if (!this.demanded.has(policy)) this.demanded.set(policy, false);
+  }
+
+  /** For a policy in the cert verify slot that has passed the finished chain by itself. */
+  settle(policy: Descriptor, pass: Pass): void {
+    this.demanded.set(policy, true);
+    this.#settled.push([policy, pass]);
   }
 
   /** Runs `procedure` inside the policies that help to build. */
@@ -139,8 +146,10 @@ export class PolicyRun {
   judge(frame: Frame, isAccepted: boolean): Findings {
     const demanded = [...this.demanded].filter(([, hasPassed]) => isAccepted && !hasPassed);
     const judges = new Set([...this.policies.judges, ...demanded.map(([policy]) => policy)]);
-    return (this.findings =
-      judges.size === 0 ? noFindings() : judgeAll(judges, this.chainOf(frame, isAccepted)));
+    const findings =
+      judges.size === 0 ? noFindings() : judgeAll(judges, this.chainOf(frame, isAccepted));
+    for (const [policy, pass] of this.#settled) note(findings, policy, pass);
+    return (this.findings = findings);
   }
 
   /** All are asked, and the stricter answer counts, so that their order makes no difference. */

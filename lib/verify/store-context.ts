@@ -13,7 +13,7 @@ import { Internals } from '../base/internals.js';
 import { native } from '../base/native.js';
 import { toCertificate, toCertificateOrNull } from '../x509/certificate.js';
 import { type Crl, type Crls, readCrlHandles, toCrl } from '../x509/crl.js';
-import type { FinishedChain } from './judgement.js';
+import type { FinishedChain, Pass } from './judgement.js';
 import { checkSlot, type Descriptor } from './policy.js';
 import { newParamState, toParam, type VerifyParam } from './param.js';
 import {
@@ -91,6 +91,7 @@ export interface Lender {
   next: (() => boolean) | undefined;
   readonly run: {
     demand(policy: Descriptor): void;
+    settle(policy: Descriptor, pass: Pass): void;
     judgeEarly(ctx: StoreContext, frame: Frame, policy: Descriptor): boolean;
     chainOf(frame: Frame, isAccepted: boolean): FinishedChain;
   };

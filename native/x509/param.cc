@@ -42,6 +42,8 @@ namespace {
 
 using Param = X509_VERIFY_PARAM;
 
+auto Flags(Napi::Env /*env*/, Param* param) { return X509_VERIFY_PARAM_get_flags(param); }
+
 Napi::Value Create(Napi::Env env) {
   return Wrap(env, ParamPtr(Checked(X509_VERIFY_PARAM_new(), "X509_VERIFY_PARAM_new")));
 }
@@ -165,6 +167,7 @@ void ExportParam(Napi::Object exports) {
   Export(exports, "paramAddHost", SetText<X509_VERIFY_PARAM_add1_host>);
   Export(exports, "paramSetEmail", SetText<X509_VERIFY_PARAM_set1_email>);
   Export(exports, "paramSetIp", SetIp);
+  Export(exports, "paramFlags", Flags);
   Export(exports, "paramRead", ReadParam);
   Export(exports, "paramNamesPeer", NamesPeer);
 }
