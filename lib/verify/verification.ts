@@ -1,21 +1,12 @@
 // The JavaScript side of one verification, in a handshake or outside one.
-import type { X509Certificate } from 'node:crypto';
-import type { CertDer, CertHandle, CrlHandle, Frame, VerificationListener } from '../../binding.js';
-import {
-  disregard,
-  invalidReturn,
-  invalidType,
-  isThenable,
-  returnedBoolean,
-} from '../base/arguments.js';
+import type { Frame, VerificationListener } from '../../binding.js';
+import { disregard, invalidType, isThenable, returnedBoolean } from '../base/arguments.js';
 import { constants } from '../base/constants.js';
 import { codedError, invalidState } from '../base/errors.js';
 import type { Forward } from '../base/forward.js';
 import { native } from '../base/native.js';
-import { toCertificate } from '../x509/certificate.js';
-import { type Crl, readCrlHandles, toCrl } from '../x509/crl.js';
-import { HOOK_NAMES, type StoreHooks } from './hooks.js';
-import { parseCert, readBlocks, WANT_CERTS } from '../x509/read.js';
+import { HookCalls, hookMaskOf } from './hook-calls.js';
+import type { StoreHooks } from './hooks.js';
 import { type Descriptor, describe, partsOf } from './policy.js';
 import { PolicyRun, refuse, type Setting } from './policy-run.js';
 import { NO_POLICIES, type PolicySet } from './policy-set.js';
@@ -23,7 +14,6 @@ import { choosePath, type Searcher } from './path-search.js';
 import { isTracing, observeStep, publishStep } from './step.js';
 import {
   type CertVerifyCallback,
-  type CrlSource,
   lend,
   type Lender,
   type Role,
@@ -63,30 +53,6 @@ const suspendedData = new WeakMap<Host, Map<unknown, unknown>>();
 
 const POLICY_NOTIFICATION = 2;
 
-function hookBitOf(name: keyof StoreHooks): number {
-  // OpenSSL 3.0 cannot accept a CRL from its get_crl hook, so getCrl rides on the lookup.
-  if (name === 'getCrl') return native.hookBits.lookupCrls;
-  return native.hookBits[name === 'verify' ? 'verifyChain' : name];
-}
-
-function hookMaskOf(hooks: StoreHooks | null): number {
-  if (hooks === null) return 0;
-  return HOOK_NAMES.reduce((mask, name) => (name in hooks ? mask | hookBitOf(name) : mask), 0);
-}
-
-/** OpenSSL's own function for a step. It runs once, however often a hook asks. */
-function builtinOf<Result>(frame: Frame, convert: (raw: never) => Result): () => Result {
-  let result: { value: Result } | undefined;
-  return () => (result ??= { value: convert(native.frameCallBuiltin(frame) as never) }).value;
-}
-
-function checkFound(hook: string, found: unknown): unknown {
-  if (isThenable(found) || typeof found === 'boolean') {
-    throw invalidReturn(hook, 'what it found, or null', found);
-  }
-  return found ?? [];
-}
-
 function judgesIn(callback: VerifyCallback | null): Descriptor[] {
   return callback ? partsOf(describe(callback, 'verify')).filter(({ judge }) => judge) : [];
 }
@@ -95,20 +61,21 @@ function isBadReturn(error: unknown): boolean {
   return error instanceof Error && 'code' in error && error.code === 'ERR_INVALID_RETURN_VALUE';
 }
 
-export class Verification implements VerificationListener, Lender, Searcher, Setting {
+export class Verification
+  extends HookCalls
+  implements VerificationListener, Lender, Searcher, Setting
+{
   hookMask: number;
   maxPaths = 1;
   verifyCallback: VerifyCallback | null;
   next: (() => boolean) | undefined;
   readonly run: PolicyRun;
-  readonly crlSources: CrlSource[] = [];
   isRejected = false;
   /** Why JavaScript refused, if it said. */
   reason: ErrorOptions | undefined;
   /** The first thing that a callback threw. */
   thrown: { readonly cause: unknown } | undefined;
 
-  readonly #hooks: StoreHooks | null;
   readonly #certVerifyCallback: CertVerifyCallback | null;
   readonly #host: Host;
   readonly #trust: Trust;
@@ -127,11 +94,11 @@ export class Verification implements VerificationListener, Lender, Searcher, Set
     trust: Trust,
     parent?: Verification,
   ) {
+    super(hooks);
     const { verify, certVerify, policies, excuses = [] } = checks;
     this.#trust = trust;
     this.verifyCallback = verify;
     this.#certVerifyCallback = certVerify;
-    this.#hooks = hooks;
     this.#host = host;
     this.#parent = parent;
     this.run = new PolicyRun(policies, excuses, this, parent !== undefined);
@@ -192,7 +159,7 @@ export class Verification implements VerificationListener, Lender, Searcher, Set
   }
 
   get hasHooks(): boolean {
-    return this.#hooks !== null;
+    return this.hooks !== null;
   }
 
   get trial(): VerifyCallback | undefined {
@@ -201,7 +168,7 @@ export class Verification implements VerificationListener, Lender, Searcher, Set
   }
 
   get isHooked(): boolean {
-    return this.#hooks !== null || this.crlSources.length > 0;
+    return this.hooks !== null || this.crlSources.length > 0;
   }
 
   get isSettled(): boolean {
@@ -217,7 +184,7 @@ export class Verification implements VerificationListener, Lender, Searcher, Set
 
   newTrial(callback: VerifyCallback): Verification {
     const checks = { verify: callback, certVerify: null, policies: NO_POLICIES };
-    const trial = new Verification(checks, this.#hooks, this.#host, this.#trust, this);
+    const trial = new Verification(checks, this.hooks, this.#host, this.#trust, this);
     trial.crlSources.push(...this.crlSources);
     if (this.crlSources.length > 0) trial.hookMask |= native.hookBits.lookupCrls;
     return trial;
@@ -244,7 +211,7 @@ export class Verification implements VerificationListener, Lender, Searcher, Set
 
   verify(frame: Frame, ok: number): boolean | undefined {
     const role = ok === POLICY_NOTIFICATION ? 'policy notification' : 'step';
-    return this.#call(frame, role, (ctx) => {
+    return this.call(frame, role, (ctx) => {
       const preverifyOk = ok !== 0;
       const decide = (): boolean => this.run.step(preverifyOk, ctx, this.verifyCallback);
       this.#hasStepped = true;
@@ -256,7 +223,7 @@ export class Verification implements VerificationListener, Lender, Searcher, Set
   }
 
   certVerify(frame: Frame): boolean | undefined {
-    return this.#call(frame, 'cert verify', (ctx) => {
+    return this.call(frame, 'cert verify', (ctx) => {
       const accepted = this.#runCallback(ctx, frame);
       const isAccepted = accepted && !this.isSettled;
       if (this.isSuspended || !(isAccepted || this.#host.isLenient)) return accepted;
@@ -264,82 +231,6 @@ export class Verification implements VerificationListener, Lender, Searcher, Set
       if (objection) return refuse(ctx, objection);
       if (waits.length > 0 && this.canRetry) this.retry(frame, Promise.all(waits));
       return accepted;
-    });
-  }
-
-  getIssuer(frame: Frame, cert: CertDer): CertHandle[] | undefined {
-    return this.#findCerts(frame, 'getIssuer', (ctx, adopt) => {
-      const builtin = builtinOf(frame, (found: CertHandle | null) => found && adopt(found));
-      return this.#hooks?.getIssuer?.(ctx, toCertificate(cert), builtin);
-    });
-  }
-
-  lookupCerts(frame: Frame, subject: Buffer): CertHandle[] | undefined {
-    return this.#findCerts(frame, 'lookupCerts', (ctx, adopt) => {
-      const builtin = builtinOf(frame, (found: CertHandle[]) => found.map(adopt));
-      return this.#hooks?.lookupCerts?.(ctx, native.nameText(subject, 'RFC2253'), builtin);
-    });
-  }
-
-  lookupCrls(frame: Frame, issuer: Buffer): CrlHandle[] | undefined {
-    return this.#call(frame, 'step', (ctx) => {
-      const hooks = this.#hooks ?? {};
-      const read = (hook: string, found: unknown): CrlHandle[] =>
-        readCrlHandles(checkFound(hook, found), `The result of ${hook}`);
-      const fromStore = builtinOf(frame, (found: CrlHandle[]) => found.map(toCrl));
-      const lookUp = (): Crl[] => {
-        if (!hooks.lookupCrls) return fromStore();
-        const found = hooks.lookupCrls(ctx, native.nameText(issuer, 'RFC2253'), fromStore);
-        return read('lookupCrls', found).map(toCrl);
-      };
-      const cert = ctx.currentCert;
-      if (cert === null) return read('lookupCrls', lookUp());
-      const stored = read('getCrl', hooks.getCrl ? hooks.getCrl(ctx, cert, lookUp) : lookUp());
-      const offered = this.crlSources.flatMap((source) =>
-        read('The source of CRLs', source(cert, stored.map(toCrl), ctx)),
-      );
-      return [...stored, ...offered];
-    });
-  }
-
-  checkIssued(frame: Frame, [cert, issuer]: [CertDer, CertDer]): boolean | undefined {
-    return this.#check(frame, 'checkIssued', (ctx, builtin) =>
-      this.#hooks?.checkIssued?.(ctx, toCertificate(cert), toCertificate(issuer), builtin),
-    );
-  }
-
-  checkRevocation(frame: Frame): boolean | undefined {
-    return this.#check(frame, 'checkRevocation', (ctx, builtin) =>
-      this.#hooks?.checkRevocation?.(ctx, builtin),
-    );
-  }
-
-  checkCrl(frame: Frame, crl: CrlHandle): boolean | undefined {
-    return this.#check(frame, 'checkCrl', (ctx, builtin) =>
-      this.#hooks?.checkCrl?.(ctx, toCrl(crl), builtin),
-    );
-  }
-
-  certCrl(frame: Frame, [crl, cert]: [CrlHandle, CertDer]): boolean | undefined {
-    return this.#check(frame, 'certCrl', (ctx, builtin) =>
-      this.#hooks?.certCrl?.(ctx, toCrl(crl), toCertificate(cert), builtin),
-    );
-  }
-
-  verifyChain(frame: Frame): boolean | undefined {
-    return this.#check(frame, 'verify', (ctx, builtin) => this.#hooks?.verify?.(ctx, builtin));
-  }
-
-  checkPolicy(frame: Frame): boolean | undefined {
-    return this.#check(frame, 'checkPolicy', (ctx, builtin) =>
-      this.#hooks?.checkPolicy?.(ctx, builtin),
-    );
-  }
-
-  cleanup(frame: Frame): void {
-    this.#call(frame, 'step', (ctx) => {
-      const result: unknown = this.#hooks?.cleanup?.(ctx, () => undefined);
-      if (isThenable(result)) throw invalidReturn('cleanup', 'nothing', result);
     });
   }
 
@@ -372,7 +263,7 @@ export class Verification implements VerificationListener, Lender, Searcher, Set
     return passed;
   }
 
-  #call<T>(frame: Frame, role: Role, callback: (ctx: StoreContext) => T): T | undefined {
+  protected call<T>(frame: Frame, role: Role, callback: (ctx: StoreContext) => T): T | undefined {
     const outer = this.#frame;
     this.#frame = frame;
     try {
@@ -393,34 +284,5 @@ export class Verification implements VerificationListener, Lender, Searcher, Set
     // A refusal in a trial is about that path alone, but a throw is not.
     if (this.#parent) this.#parent.thrown ??= this.thrown;
     native.frameFail(frame, constants.X509_V_ERR_APPLICATION_VERIFICATION);
-  }
-
-  #check(
-    frame: Frame,
-    hook: string,
-    callback: (ctx: StoreContext, builtin: () => boolean) => unknown,
-  ): boolean | undefined {
-    const builtin = builtinOf(frame, (passed: boolean) => passed);
-    return this.#call(frame, 'step', (ctx) => returnedBoolean(hook, callback(ctx, builtin)));
-  }
-
-  #findCerts(
-    frame: Frame,
-    hook: string,
-    callback: (ctx: StoreContext, adopt: (handle: CertHandle) => X509Certificate) => unknown,
-  ): CertHandle[] | undefined {
-    // An X509Certificate has no trust settings, so one from the store goes back as the original.
-    const originals = new Map<CertDer, CertHandle>();
-    const adopt = (handle: CertHandle): X509Certificate => {
-      const der = native.certificateDer(handle);
-      if (!originals.has(der)) originals.set(der, handle);
-      return toCertificate(der);
-    };
-    return this.#call(frame, 'step', (ctx) => {
-      const found = checkFound(hook, callback(ctx, adopt));
-      return readBlocks(found, `The result of ${hook}`, WANT_CERTS).map(
-        (block) => originals.get(block.der.toString('latin1')) ?? parseCert(block),
-      );
-    });
   }
 }
