@@ -30,6 +30,7 @@ class Group {
   #revision: string;
   /** Set for a member that came with a record which was out of date already. */
   #isBehind = false;
+  #closed = 0;
   #sweep: Promise<unknown> | undefined;
 
   constructor({ context, base, demands }: Connection) {
@@ -62,21 +63,22 @@ class Group {
   /** Gives the number closed. A policy that takes its time holds up no other connection or sweep. */
   async sweep(): Promise<number> {
     const waiting: Promise<void>[] = [];
-    let closed = 0;
+    // One that is under way may close some of the same connections first.
+    const closedBefore = this.#closed;
     const visit = (member: Watched): void => {
       const conclude = (isClosed: boolean): void => {
-        if (isClosed) closed++;
+        if (isClosed) this.#closed++;
         else this.#note(member);
       };
       const outcome = member.reverify();
-      if (typeof outcome === 'boolean') conclude(outcome);
-      else waiting.push(outcome.then(conclude));
+      conclude(outcome === true);
+      if (typeof outcome !== 'boolean') waiting.push(outcome.then(conclude));
     };
     const sweep = (this.#sweep = this.#visitAll(this.#sweep, visit));
     await sweep;
     if (this.#sweep === sweep) this.#sweep = undefined;
     if (waiting.length > 0) await withinTimeout(Promise.all(waiting));
-    return closed;
+    return this.#closed - closedBefore;
   }
 
   async #visitAll(

@@ -1,23 +1,19 @@
 // Compares a connection's record with what is demanded now, and makes up for what it lacks.
 import { setImmediate } from 'node:timers/promises';
-import type { CertHandle, Frame } from '../../binding.js';
-import { constants } from '../base/constants.js';
-import { native } from '../base/native.js';
-import { excusing, excusingOutage, isLackOfEvidence } from '../verify/excuses.js';
 import { inconclusive, judgeAll } from '../verify/judging.js';
 import type { Descriptor } from '../verify/policy.js';
-import { type Host, Verification } from '../verify/verification.js';
-import { refusalAt, toVerifyError, type VerifyError } from '../verify/verify-error.js';
+import type { Host } from '../verify/verification.js';
+import type { VerifyError } from '../verify/verify-error.js';
 import type { Connection } from './connection.js';
-import { errorOf, handlesOf, recordedChain } from './recorded-chain.js';
 import {
   type Demands,
   isSameSettings,
   isSameTrust,
-  recordOf,
   shared,
   type VerificationRecord,
 } from './record.js';
+import { errorOf, recordedChain } from './recorded-chain.js';
+import { reverify, soon } from './reverification.js';
 
 /**
  * When the question is asked. A peer that is to be admitted must pass every check, and one that is
@@ -30,9 +26,6 @@ export type Outcome = VerifyError | undefined;
 
 /** OpenSSL counts time in seconds, and some versions count the last one in. */
 const LAST_SECOND = 1000;
-
-/** How soon an open connection is judged again after a check of the user's has failed to answer. */
-const RETRY_DELAY = 60_000;
 
 /** When `record` stops being good for an open connection. */
 export const dueAt = (record: VerificationRecord): number => record.until + LAST_SECOND;
@@ -74,14 +67,20 @@ export function isCovered(connection: Connection, occasion: Occasion): boolean {
   return lacking !== 'all' && lacking.length === 0;
 }
 
+/** What callbacks and policies learn through their waits. A call of `reverify` outdates it. */
+interface Learnt {
+  readonly epoch: number;
+  readonly host: Host;
+  readonly data: Map<unknown, unknown>;
+}
+
 class Recheck {
   readonly #connection: Connection;
   readonly #occasion: Occasion;
   /** The handshake that it is about. */
   readonly #handshake: number;
   readonly #waits: PromiseLike<unknown>[] = [];
-  /** What the policies learn through their waits. A call of `reverify` outdates it. */
-  #learnt: { epoch: number; host: Host; data: Map<unknown, unknown> } | undefined;
+  #learnt: Learnt | undefined;
 
   constructor(connection: Connection, occasion: Occasion) {
     this.#connection = connection;
@@ -105,15 +104,16 @@ class Recheck {
         data: data ?? new Map<unknown, unknown>(),
       };
     }
-    const { host, data } = this.#learnt;
+    const learnt = this.#learnt;
     const outcome =
-      lacking === 'all' ? this.#verify(record, now, host) : this.#judge(record, now, lacking, data);
+      lacking === 'all'
+        ? this.#verify(record, now, learnt)
+        : this.#judge(record, now, lacking, learnt.data);
     if (outcome !== undefined || this.#waits.length === 0) return outcome;
     // Through setImmediate, because microtasks also run in the middle of calls into libssl.
     return Promise.all(this.#waits.splice(0)).then(
       () => setImmediate().then(() => this.run()),
-      (cause: unknown) =>
-        this.#occasion === 'open' ? undefined : errorOf(connection, inconclusive(cause)),
+      (cause: unknown) => this.#onFailedWait(cause),
     );
   }
 
@@ -151,93 +151,38 @@ class Recheck {
       demands: { ...now, settings: record.demands.settings },
       owed: undefined,
       revision: now.policies.revision,
-      until: Math.min(
-        Date.now() > dueAt(record) && !record.facts.isAccepted ? Infinity : record.until,
-        until,
-      ),
+      // A chain that was let in though refused has nothing to lose by expiring.
+      until: Math.min(record.facts.isAccepted ? record.until : Infinity, until),
       keepFresh: shared(keepFresh),
-      reported: shared(isWhole || reported.length > 0 ? [...reported] : record.reported),
+      reported: shared(isWhole || reported.length > 0 ? reported : record.reported),
       lacksEvidence: objection !== undefined || record.lacksEvidence === true,
     };
     return undefined;
   }
 
-  #verify(record: VerificationRecord, now: Demands, host: Host): Outcome {
+  #verify(record: VerificationRecord, now: Demands, { host, data }: Learnt): Outcome {
     const connection = this.#connection;
-    const isOpen = this.#occasion === 'open';
-    const { trust } = connection.context;
-    const demands = isOpen ? { ...now, settings: record.demands.settings } : now;
-    let lacksEvidence = false;
-    const excuses = [
-      ...(isOpen || isSameSettings(record.demands, now) ? [excusing(record.facts.waived)] : []),
-      ...(isOpen ? [excusingOutage(() => (lacksEvidence = true))] : []),
-    ];
-    const { verify, certVerify } = demands.settings;
-    const checks = {
-      verify: verify ?? trust.verifyCallback,
-      certVerify,
-      policies: now.policies,
-      excuses,
-    };
-    const verification = new Verification(checks, trust.hooks, host, trust);
-
-    let outcome: Outcome;
-    const end = (frame: Frame, refused: boolean): void => {
-      if (!refused && host.isSuspended) return;
-      const error = native.frameError(frame);
-      const { thrown, reason, run } = verification;
-      const isUnanswered = thrown !== undefined || run.findings?.objection?.isInconclusive === true;
-      if (refused && !(isOpen && (isUnanswered || isLackOfEvidence(error)))) {
-        outcome = toVerifyError(refusalAt(frame, error, trust, reason));
-        return;
-      }
-      // An open connection goes on waiting for a policy that may yet bring evidence.
-      this.#waits.push(...(run.findings?.waits ?? []));
-      if (host.isSuspended) return;
-      const next = recordOf(verification, frame, true, {
-        ...demands,
-        callbackRevision: connection.demands.callbackRevision,
-      });
-      const isFailure = refused && error === constants.X509_V_ERR_APPLICATION_VERIFICATION;
-      const kept = refused
-        ? record
-        : {
-            facts: { ...next.facts, waived: record.facts.waived },
-            issuers: native.frameChainHandles(frame).slice(1),
-          };
-      connection.record = {
-        ...next,
-        facts: next.facts.isProven && record.facts.isProven && !refused ? next.facts : kept.facts,
-        issuers: kept.issuers,
-        owed: undefined,
-        until: Math.min(next.until, isFailure ? Date.now() + RETRY_DELAY : Infinity),
-        keepFresh: run.findings ? next.keepFresh : record.keepFresh,
-        lacksEvidence: lacksEvidence || refused,
-      };
-    };
-    const outer = connection.reverification;
-    connection.reverification = verification;
-    try {
-      native.connectionReverify(
-        connection.handle,
-        issuersOf(connection, record),
-        verification,
-        end,
-      );
-    } finally {
-      connection.reverification = outer;
-    }
-    return outcome;
+    const found = reverify(connection, record, now, host, this.#occasion === 'open');
+    if ('refusal' in found) return found.refusal;
+    this.#waits.push(...found.waits);
+    if (host.isSuspended || found.record === undefined) return undefined;
+    connection.record = found.record;
+    // A callback that fails to answer must not hide what the policies know.
+    return found.record.owed && this.#judge(found.record, now, now.policies.judges, data);
   }
-}
 
-/** Without the root, so that a root which has left the store gives the error that a handshake would. */
-function issuersOf(connection: Connection, record: VerificationRecord): CertHandle[] {
-  const issuers = handlesOf(connection, record).slice(1);
-  const last = issuers.at(-1);
-  if (!last || !record.facts.endsAtAnchor || connection.settings.dane) return issuers;
-  const isRoot = native.certificateSubject(last).equals(native.certificateIssuer(last));
-  return isRoot ? issuers.slice(0, -1) : issuers;
+  #onFailedWait(cause: unknown): Outcome {
+    const connection = this.#connection;
+    const { record } = connection;
+    if (this.#occasion !== 'open' || !record) return errorOf(connection, inconclusive(cause));
+    connection.record = { ...record, until: soon(record.until), lacksEvidence: true };
+    const now = connection.demands;
+    const { objection } = judgeAll(
+      now.policies.judges,
+      recordedChain(connection, record, new Map()),
+    );
+    return objection && !objection.isInconclusive ? errorOf(connection, objection) : undefined;
+  }
 }
 
 /** Runs whatever the record lacks, and brings it up to date. It neither throws nor rejects. */

@@ -241,6 +241,18 @@ describe('context.reverify()', () => {
     expect([await context.reverify(), bad.destroyed, good.destroyed]).toEqual([1, true, false]);
   });
 
+  test.each([
+    ['throws', () => expect.fail('down')],
+    ['waits in vain', (ctx) => ctx.retryVerify(Promise.reject(new Error('down')))],
+  ])('hears the policies though a callback %s', async (_, fail) => {
+    let isDown = false;
+    const context = watching().setVerify(REQUIRE, (ok, ctx) => (isDown && fail(ctx), ok));
+    const [bad, good] = await Promise.all([admit(context, peer), admit(context, other)]);
+    isDown = true;
+    context.use(distrust(peer.pem));
+    expect([await context.reverify(), bad.destroyed, good.destroyed]).toEqual([1, true, false]);
+  });
+
   test('reaches a client whose admission is still waiting on an older answer', async () => {
     const [asked, answer] = [deferred(), deferred()];
     let check = () => (asked.resolve(), answer.promise);
