@@ -28,9 +28,9 @@ testHttpClient({
 });
 
 describe.each([
-  ['tlsOptions', createDispatcher],
-  ['a connector', (context) => new Agent({ connect: connector({ context }) })],
-])('with %s', (_, dispatcherOf) => {
+  ['tlsOptions', createDispatcher, true],
+  ['a connector', (context) => new Agent({ connect: connector({ context }) }), false],
+])('with %s', (_, dispatcherOf, keepsSockets) => {
   test("verifies for Node's global fetch", async () => {
     const dispatcher = dispatcherOf(clientContext());
     const [good, banned] = [await origin(goodServer), await origin(bannedServer)];
@@ -39,7 +39,7 @@ describe.each([
     expect(banned.requests).toEqual([]);
   });
 
-  test('applies a change to the context to new sockets only', async () => {
+  test(`applies a change to the context to ${keepsSockets ? 'new' : 'all'} sockets`, async () => {
     const context = clientContext();
     const get = through(dispatcherOf(context));
     const { url } = await origin(goodServer);
@@ -47,7 +47,7 @@ describe.each([
     // undici takes a turn of the event loop to free the socket.
     await setImmediate();
     banEveryone(context);
-    expect(await get(url, { headers: { connection: 'close' } })).toBe('hello');
+    if (keepsSockets) expect(await get(url, { headers: { connection: 'close' } })).toBe('hello');
     expectBanned((await rejection(get(url))).cause, 'CN=localhost');
   });
 });
