@@ -57,7 +57,7 @@ const ADVICE = {
   application: {
     supply: 'have the peer send',
     trust: 'in the store',
-    crl: 'with addCrls() or fetchCrls()',
+    crl: 'with addCrls() or checkRevocation()',
     partialChain: 'set X509_V_FLAG_PARTIAL_CHAIN',
   },
 };
