@@ -2,6 +2,7 @@
 // certificates are renewed and revoked. It fails on a wrong verdict, a wrong closing, or growth.
 //   node --expose-gc bench/soak-revocation.js [seconds]
 import assert from 'node:assert/strict';
+import { subscribe } from 'node:diagnostics_channel';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import http from 'node:http';
@@ -9,7 +10,7 @@ import os from 'node:os';
 import path from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import tls from 'node:tls';
-import { attach, checkRevocation, connect, SslContext } from 'openssl-verify';
+import { attach, checkRevocation, createConnection, SslContext } from 'openssl-verify';
 import { newRoot } from '../pki/index.js';
 import { collectGarbage } from './measure.js';
 
@@ -165,14 +166,30 @@ async function soak(seconds) {
   }, RENEWAL_INTERVAL);
 
   const counts = { admitted: 0, revoked: 0, 'no CRL': 0, closed: 0 };
+  const refusals = new Map();
+  subscribe('openssl-verify:verdict', ({ isServer, error, remotePort, servername }) => {
+    if (isServer && error && servername !== 'localhost') refusals.set(remotePort, error.code);
+  });
   async function call(turn) {
     const caller = turn % 2 ? callers[(turn >> 1) % callers.length] : { ...client, cert: {} };
     const { cert, context } = caller;
     const from = Date.now();
     const maxVersion = turn % 3 ? 'TLSv1.3' : 'TLSv1.2';
-    const outcome = await connect({ host: HOST, port: server.address().port, context, maxVersion })
-      .then(async (socket) => (await socket.toArray()).join(''))
-      .catch((error) => outcomeOf(error.code));
+    const socket = createConnection({
+      host: HOST,
+      port: server.address().port,
+      context,
+      maxVersion,
+    });
+    let port;
+    socket.once('connect', () => (port = socket.localPort));
+    const heard = await socket.toArray().then(
+      (data) => data.join(''),
+      (error) => error.code,
+    );
+    // A server that has waited for a download refuses after the handshake, with no alert.
+    const outcome = outcomeOf(heard === 'admitted' ? heard : (refusals.get(port) ?? heard));
+    refusals.delete(port);
     const allowed = allowedOutcomes(authority, cert, from, Date.now());
     assert(allowed.includes(outcome), `A handshake gave "${outcome}", not ${allowed.join(' or ')}`);
     if (outcome === 'revoked') cert.refusedAt ??= Date.now();

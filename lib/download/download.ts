@@ -20,7 +20,7 @@ export interface DownloadRequest {
   /** Takes the place of the rules' guard. */
   readonly allowAddress?: DownloadRules['allowAddress'] | undefined;
   /** Trusted for `https:`, beside Node's roots. */
-  readonly trust?: X509Store | undefined;
+  readonly trust?: readonly X509Store[];
   readonly urgency?: Urgency;
 }
 
@@ -116,7 +116,7 @@ export async function download(
   signal: AbortSignal,
 ): Promise<Reply> {
   const { fetch, maxRedirects } = rules;
-  const { body, segment, conditions, trust, maxBytes = Infinity } = request;
+  const { body, segment, conditions, trust = [], maxBytes = Infinity } = request;
   const headers = { 'user-agent': USER_AGENT, 'accept-encoding': 'gzip' };
   const message = {
     headers: { ...headers, ...request.headers, ...conditions },

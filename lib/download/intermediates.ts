@@ -62,6 +62,13 @@ export function fetchIntermediates(options: FetchOptions = {}): CertVerifyPolicy
     const uris = inNeedOfIssuer(ctx, fetched).flatMap((cert) =>
       urisOrNone(() => caIssuerUris(cert)),
     );
+    // To verify again would change nothing for an address that is being left alone.
+    for (const each of uris.filter((address) => !search.found.has(address))) {
+      const obstacle = cache.obstacle(each);
+      if (obstacle === undefined) continue;
+      search.found.set(each, []);
+      search.failure = obstacle;
+    }
     const uri = uris.find((each) => isHttpUri(each) && !search.found.has(each));
     if (uri === undefined) {
       // None of them helped, and the next download may.

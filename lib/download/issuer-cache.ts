@@ -26,6 +26,12 @@ export class IssuerCache {
     this.#cache = new LruMap(downloader.cacheBytes);
   }
 
+  /** The failure that `get` would give at once, and with no certificate. */
+  obstacle(uri: string): FetchError | undefined {
+    const backoff = this.#backoffs.get(uri);
+    return backoff?.allows(WAITING) === false && !this.#cache.get(uri) ? backoff.error : undefined;
+  }
+
   /** Never rejects. */
   async get(uri: string): Promise<Outcome> {
     const cached = this.#cache.get(uri);

@@ -12,7 +12,7 @@ import { hostOf, portOf, proxyHeaders } from './proxy.js';
 export interface Route {
   readonly proxy: URL | null;
   /** Trusted for `https:`, beside Node's roots. */
-  readonly trust: X509Store | undefined;
+  readonly trust: readonly X509Store[];
 }
 
 const contexts = new WeakMap<object, { fingerprint: string; context: SslContext }>();
@@ -21,14 +21,16 @@ const contexts = new WeakMap<object, { fingerprint: string; context: SslContext 
  * Takes the certificates of `trust` alone: its CRL checks, names and hooks are meant for the peers.
  * Being a context of ours, it also keeps a default context from verifying its own downloads.
  */
-function contextFor(trust: X509Store | undefined): SslContext {
-  const { fingerprint = '', directories = [] } = storeInternals.find(trust) ?? {};
-  const known = contexts.get(trust ?? contexts);
+function contextFor(trust: readonly X509Store[]): SslContext {
+  const states = trust.map((store) => storeInternals.of(store));
+  const fingerprint = states.map((state) => state.fingerprint).join();
+  const known = contexts.get(trust[0] ?? contexts);
   if (known?.fingerprint === fingerprint) return known.context;
-  const store = new X509Store().addNodeRoots().setSource('trust', { certs: trust ?? [] });
-  for (const directory of directories) store.loadPath(directory);
+  const store = new X509Store().addNodeRoots().setSource('trust', { certs: trust });
+  for (const directory of states.flatMap(({ directories }) => directories))
+    store.loadPath(directory);
   const context = new SslContext({ store, allowPartialTrustChain: true });
-  contexts.set(trust ?? contexts, { fingerprint, context });
+  contexts.set(trust[0] ?? contexts, { fingerprint, context });
   return context;
 }
 

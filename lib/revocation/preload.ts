@@ -3,7 +3,6 @@ import { isHttpUri } from '../download/download.js';
 import { type FetchError, limitError, noHttpUriError } from '../download/reporter.js';
 import { keepingAlive } from '../download/timing.js';
 import { isIssuedBy } from '../policy/links.js';
-import { X509Store } from '../verify/store.js';
 import { toCertificate } from '../x509/certificate.js';
 import { type Certs, parseCert, readBlocks, WANT_CERTS } from '../x509/read.js';
 import type { RevocationCheck } from './check.js';
@@ -59,17 +58,10 @@ function failureOf(sources: readonly Source[], refresher: Refresher): FetchError
 }
 
 /** Gives the failures of the goals that no way has reached. */
-async function reach(
-  goals: Goal[],
-  refresher: Refresher,
-  trust?: X509Store,
-): Promise<FetchError[]> {
+async function reach(goals: Goal[], refresher: Refresher): Promise<FetchError[]> {
   const tried = goals.map(([way]) => way?.() ?? []);
   const sources = [...new Set(tried.flat())];
-  for (const source of sources) {
-    source.heldUntil = Infinity;
-    source.trust ??= trust;
-  }
+  for (const source of sources) source.heldUntil = Infinity;
   await refresher.demand(sources);
   const failures = tried.map((each) => failureOf(each, refresher));
   const fallbacks = goals.flatMap((goal, index) =>
@@ -78,7 +70,7 @@ async function reach(
   const final = failures.flatMap((failure, index) =>
     goals[index]?.length === 1 ? (failure ?? []) : [],
   );
-  return fallbacks.length > 0 ? [...final, ...(await reach(fallbacks, refresher, trust))] : final;
+  return fallbacks.length > 0 ? [...final, ...(await reach(fallbacks, refresher))] : final;
 }
 
 export async function preload(
@@ -129,11 +121,7 @@ export async function preload(
   ];
   if (goals.length === 0 && certs.length > signers.length) unusable.push([]);
 
-  const trust =
-    cas.length > 0
-      ? new X509Store().addCerts(cas.map(({ der }) => Buffer.from(der, 'latin1')))
-      : undefined;
-  const [failure] = await keepingAlive(reach(goals, refresher, trust));
+  const [failure] = await keepingAlive(reach(goals, refresher));
   const [named] = unusable;
   if (named) {
     const what =

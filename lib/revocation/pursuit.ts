@@ -171,7 +171,7 @@ export class Pursuit {
   /** The chain has been accepted, so it vouches for what it tells the source. */
   #inform(source: Source, { kind, uris, path, isConfigured = false, isLacking }: Need): void {
     const { terms } = this.#atHand;
-    source.trust = this.#chain.store;
+    source.useStore(this.#chain.store);
     if (source instanceof OcspSource) source.fixedTime = terms.isFixed ? terms.time : undefined;
     if (!(source instanceof CrlSource)) return;
     source.shelf.isShared ||= isConfigured;

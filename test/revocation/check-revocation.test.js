@@ -237,6 +237,30 @@ test.each([
   expect((await store.verifyAsync(leaf.pem, { policies })).errorCode).toBe(verdict);
 });
 
+test('goes on trusting for https: a CA that was given to preload', async () => {
+  const web = newRoot('Web CA');
+  const server = https.createServer(web.issueServer().identity, (_, reply) =>
+    reply.end(root.crl().der),
+  );
+  const crlUris = [`https://${HOST}:${await listen(server)}/`];
+  const { policy, check } = setUp({}, { crlUris, fetch: undefined });
+  await policy.preload(web.pem);
+  expect(await check(silent)).toBe('OK');
+  await expect(policy.refresh()).resolves.toBeUndefined();
+});
+
+test('fetchIntermediates does not verify again for an address that it leaves alone', async () => {
+  const policy = fetchIntermediates(inMemory().options);
+  const leaf = newRoot('Other').issue('x', { issuerUris: [url('a'), url('b')] });
+  const counted = vi.fn((ctx) => policy(ctx));
+  const { waiting } = verifier(root, counted);
+  await waiting(leaf);
+  await waiting(leaf);
+  counted.mockClear();
+  expect(await waiting(leaf)).toBe('UNABLE_TO_GET_ISSUER_CERT_LOCALLY 0 ERR_FETCH_STATUS');
+  expect(counted).toHaveBeenCalledOnce();
+});
+
 test('any number of CAs can have a separate CRL signer', async () => {
   const [keys, files] = [newKeys(), { root: root.crl() }];
   const leaves = Array.from({ length: 40 }, (_, index) => {

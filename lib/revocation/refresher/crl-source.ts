@@ -155,7 +155,7 @@ export class CrlSource extends Source {
       const other = this.#supplies.crlSource(uri, kind);
       if (other === this) continue;
       other.leader = this.leader ?? this;
-      other.trust ??= this.trust;
+      other.store ??= this.store;
       other.shelf.isShared ||= this.shelf.isShared;
       if (kind !== this.#crlKind) other.#base = this;
       else other.certDeltaUris = this.certDeltaUris;

@@ -3,6 +3,8 @@ import type { CertHandle } from '../../../binding.js';
 import type { Downloader } from '../../download/downloader.js';
 import { hostIn } from '../../download/outages.js';
 import { Alarm, BACKGROUND, monotonic, type Urgency } from '../../download/timing.js';
+import { bytesOf } from '../../encoding/der.js';
+import { X509Store } from '../../verify/store.js';
 import type { OcspOptions } from '../../x509/ocsp.js';
 import { Disk } from '../evidence/disk.js';
 import type { Certificate, Path } from '../status/certificate.js';
@@ -38,6 +40,7 @@ export class Refresher implements CrlSupplies, OcspSupplies {
   readonly responders: readonly CertHandle[];
   readonly needPost: Set<string> | undefined;
   readonly maxResponseBytes: number;
+  preloadedCas: X509Store | undefined;
   /** Whether it has ever had a source of OCSP responses. */
   hasAskedOcsp = false;
   readonly #preloaded = new Map<number, Map<string, Certificate>>();
@@ -67,6 +70,7 @@ export class Refresher implements CrlSupplies, OcspSupplies {
   offer(cert: Certificate): void {
     const named = this.#preloaded.get(cert.subject.hash) ?? new Map<string, Certificate>();
     this.#preloaded.set(cert.subject.hash, named.set(cert.der, cert));
+    if (cert.kind.isCa) (this.preloadedCas ??= new X509Store()).addCerts(bytesOf(cert.der));
   }
 
   crlSource(uri: string, kind: CrlKind): CrlSource {

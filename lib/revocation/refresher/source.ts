@@ -24,6 +24,8 @@ export interface Supplies {
   readonly disk: Disk | undefined;
   /** Milliseconds after which evidence is fetched again, though it is current. */
   readonly maxAge: number;
+  /** The CAs that were given to `preload`. */
+  readonly preloadedCas: X509Store | undefined;
 }
 
 export interface Health {
@@ -39,8 +41,8 @@ export abstract class Source {
   readonly backoff = new Backoff();
   /** By address, on the wall clock. */
   readonly health = new Map<string, Health>();
-  /** Trusted for `https:`. */
-  trust: X509Store | undefined;
+  /** That of the latest verification. */
+  store: X509Store | undefined;
   /** Fulfils when the download has ended, however it went. */
   loading: Promise<void> | undefined;
   /** Fulfils when what the latest download called for has been fetched too. */
@@ -113,6 +115,13 @@ export abstract class Source {
     return this.backoff.error === undefined && askedAt - this.succeededAt > this.supplies.maxAge;
   }
 
+  useStore(store: X509Store): void {
+    // A preload may have failed for want of trust in an https: server.
+    if (this.store === undefined && this.uris.some((uri) => /^https:/i.test(uri)))
+      this.hasNews = true;
+    this.store = store;
+  }
+
   /** Whether to download for a verification that finds its evidence lacking. */
   mayLoad(urgency: Urgency): boolean {
     if (this.loading !== undefined || this.hasNews) return true;
@@ -152,6 +161,11 @@ export abstract class Source {
       this.wasUsed = false;
     }
     this.dueAt = this.attemptedAt + this.#nextDelay();
+  }
+
+  /** For `https:`. */
+  protected get trust(): X509Store[] {
+    return [this.supplies.preloadedCas, this.store].filter((store) => store !== undefined);
   }
 
   protected async ask(
