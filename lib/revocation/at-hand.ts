@@ -153,7 +153,7 @@ export class AtHand implements CrlEvidence {
   #ocsp(path: Path): OcspEvidence {
     const { refresher, responderUris } = this.#holdings;
     const uris = [...new Set([...path[0].ocspUris, ...responderUris])];
-    const mayExist = refresher.hasAskedOcsp && uris.length > 0;
+    const mayExist = refresher.mayHaveResponses && uris.length > 0;
     const source = mayExist
       ? (this.find(ocspKey(path, uris)) as OcspSource | undefined)
       : undefined;

@@ -192,10 +192,14 @@ export class RevocationCheck implements Holdings {
       const isExempt = depth > 0 ? isTop || cert.ocspUris.length === 0 : isTop && isPath(certs);
       if (isExempt) return [{ method: 'ocsp', status: { until: Infinity, needs: [] } }];
     }
-    const answers = this.#options.methods.map((method): Answer => {
+    const answers: Answer[] = [];
+    for (const method of this.#options.methods) {
+      // Beside a good answer only a revocation matters, and no response can be at hand yet.
+      const isMoot = method === 'ocsp' && !this.refresher.mayHaveResponses;
+      if (isMoot && answers.some(({ status }) => !status.gap)) continue;
       const status = isPath(certs) ? atHand.statusOf(certs, method) : NO_ISSUER[method];
-      return { method, status: excused(cert, status) };
-    });
+      answers.push({ method, status: excused(cert, status) });
+    }
     const telling = answers.filter(
       ({ status: { gap, revocation, needs } }) =>
         !gap || (revocation ?? gap.crl) || needs.length > 0,

@@ -41,8 +41,8 @@ export class Refresher implements CrlSupplies, OcspSupplies {
   readonly needPost: Set<string> | undefined;
   readonly maxResponseBytes: number;
   preloadedCas: X509Store | undefined;
-  /** Whether it has ever had a source of OCSP responses. */
-  hasAskedOcsp = false;
+  /** False until it has a source of OCSP responses, unless the cache directory may hold some. */
+  mayHaveResponses: boolean;
   readonly #preloaded = new Map<number, Map<string, Certificate>>();
   readonly #scheduled = new Set<Source>();
   readonly #queued = new Set<Source>();
@@ -56,6 +56,7 @@ export class Refresher implements CrlSupplies, OcspSupplies {
     this.downloader = downloader;
     this.cache = new SourceCache(downloader);
     this.disk = options.cacheDir === undefined ? undefined : new Disk(options.cacheDir, downloader);
+    this.mayHaveResponses = this.disk !== undefined;
     this.maxAge = options.maxAge;
     this.usesDeltas = options.usesDeltas ?? true;
     this.freshness = options.freshness ?? {};
@@ -79,7 +80,7 @@ export class Refresher implements CrlSupplies, OcspSupplies {
   }
 
   ocspSource(path: Path, uris: readonly string[]): OcspSource {
-    this.hasAskedOcsp = true;
+    this.mayHaveResponses = true;
     const known = this.cache.find(ocspKey(path, uris));
     return this.cache.use(known instanceof OcspSource ? known : new OcspSource(path, uris, this));
   }

@@ -115,7 +115,12 @@ class CrlStatus {
     const awaitsDelta = covers.some(({ base, lacks }) => base.isComplete && lacks === 'delta');
     const needs: Need[] = [
       ...covers.map(({ deltaUris, lacks }): Need => {
-        return { kind: 'delta', uris: deltaUris, path, isLacking: isLacking && lacks === 'delta' };
+        return {
+          kind: 'delta',
+          uris: deltaUris,
+          path,
+          isLacking: isLacking && lacks !== undefined,
+        };
       }),
       ...readings.flatMap((each) => each.signerStatuses?.flatMap((status) => status.needs) ?? []),
       { kind: 'complete', uris, path, isLacking: isLacking && !awaitsDelta },
@@ -146,9 +151,9 @@ class CrlStatus {
 
   /** A CRL's signer often names no address, but has the same issuer as the CA that it signs for. */
   #ownUris(): readonly string[] {
-    const [{ crlUris, issuer }] = this.#path;
-    if (crlUris.length > 0 || this.#peerPath === undefined) return crlUris;
-    return this.#peerPath.flatMap((cert) => (cert.issuer.equals(issuer) ? cert.crlUris : []));
+    const [own] = this.#path;
+    if (own.crlUris.length > 0 || this.#peerPath === undefined) return own.crlUris;
+    return this.#peerPath.flatMap((cert) => (cert.issuer.equals(own.issuer) ? cert.crlUris : []));
   }
 
   #readAll(records: readonly CrlRecord[]): void {
