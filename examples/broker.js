@@ -13,7 +13,7 @@ import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import tls from 'node:tls';
 import { parseArgs, promisify } from 'node:util';
-import { attach, constants, IdentityMap, SslContext, sslOf } from 'openssl-verify';
+import { attach, IdentityMap, SslContext, sslOf } from 'openssl-verify';
 
 const MAX_LOGIN_LENGTH = 4096;
 const NO_PASSWORD = { salt: '', scrypt: randomBytes(32).toString('hex') };
@@ -59,10 +59,13 @@ async function readLogin(socket) {
   return JSON.parse(text);
 }
 
-const context = new SslContext({ key: readFileSync(flags.key), cert: readFileSync(flags.cert) });
+const context = new SslContext({
+  key: readFileSync(flags.key),
+  cert: readFileSync(flags.cert),
+  // A client may come without a certificate, but not with a bad one.
+  clientCertificate: 'optional',
+});
 context.loadVerifyLocations({ caFile: flags['ca-file'], caPath: flags['ca-path'] });
-// A client may come without a certificate, but not with a bad one.
-context.setVerify(constants.SSL_VERIFY_PEER);
 
 const server = attach(tls.createServer(), { context });
 server.on('secureConnection', async (socket) => {
