@@ -1,10 +1,12 @@
 // Runs in an application that has installed the tarball, on each platform at hand. Beside the
 // examples, it tries what a compiler or a linker could get wrong.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
+import { execFile, execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, readdirSync, writeFileSync } from 'node:fs';
+import https from 'node:https';
 import path from 'node:path';
+import { promisify } from 'node:util';
 import { Worker } from 'node:worker_threads';
 import { constants, rehash, VerifyParam, X509Store } from 'openssl-verify';
 import { days, newPki } from '../../pki/index.js';
@@ -28,6 +30,17 @@ const checks = {
 
   'the application store example'() {
     assert.notEqual(node('examples/application-store.js'), '');
+  },
+
+  async register() {
+    const site = https.createServer(server.identity, (_, response) => response.end());
+    await once(site.listen(0, '127.0.0.1'), 'listening');
+    const source = `fetch('https://127.0.0.1:${site.address().port}/').catch(({ cause }) => console.log(cause.name))`;
+    const args = ['--import', 'openssl-verify/register', '--eval', source];
+    const { stdout } = await promisify(execFile)(process.execPath, args).finally(() =>
+      site.close(),
+    );
+    assert.equal(stdout, 'VerifyError\n');
   },
 
   'a C++ exception'() {
