@@ -3,7 +3,10 @@
 
 const programs = {
   reason: "Most of the time goes to other people's programs, and to starting processes.",
-  files: ['test/process/{package-managers,register}.test.js', 'test/{cli,docs,types,integrations}/**'],
+  files: [
+    'test/process/{package-managers,register}.test.js',
+    'test/{cli,docs,types,integrations}/**',
+  ],
 };
 
 const sameOpenSsl = {
@@ -36,6 +39,10 @@ export const nodes = {
       reason:
         'Most of the time goes to starting the server, and other recipes pass the same options.',
       files: ['test/integrations/{amqplib,mongodb}-client.test.js'],
+    },
+    {
+      reason: 'These test nginx, Apache and HAProxy, which no version of Node.js changes.',
+      tests: ['* and so does *'],
     },
   ],
 };
