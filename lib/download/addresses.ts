@@ -37,19 +37,22 @@ function listOf(ranges: readonly Range[]): BlockList {
   return list;
 }
 
-const routableIpv6 = listOf([
-  ['2000::', 3],
-  [NAT64, 96],
-]);
-const special = listOf([
-  ...SPECIAL_IPV4,
-  ...SPECIAL_IPV4.map(([address, bits]): Range => [NAT64 + address, 96 + bits]),
-  ...SPECIAL_IPV6,
-]);
+// Made on first use, since they take several milliseconds.
+let routableIpv6: BlockList | undefined;
+let special: BlockList | undefined;
 
 /** Whether `address` is an IP address on the public internet: not private, loopback or reserved. */
 export function isPublicAddress(address: string): boolean {
   const family = isIP(checkText('address', address));
+  routableIpv6 ??= listOf([
+    ['2000::', 3],
+    [NAT64, 96],
+  ]);
+  special ??= listOf([
+    ...SPECIAL_IPV4,
+    ...SPECIAL_IPV4.map(([range, bits]): Range => [NAT64 + range, 96 + bits]),
+    ...SPECIAL_IPV6,
+  ]);
   if (family === 4) return !special.check(address, 'ipv4');
   return family === 6 && routableIpv6.check(address, 'ipv6') && !special.check(address, 'ipv6');
 }

@@ -1,5 +1,5 @@
 // The undocumented members of an https.Agent.
-import http from 'node:http';
+import type http from 'node:http';
 import https from 'node:https';
 import type { Duplex } from 'node:stream';
 import type tls from 'node:tls';
@@ -92,7 +92,7 @@ export function separatePools(): void {
       );
       return;
     }
-    const next = own ?? (http.Agent.prototype as unknown as NodeAgent).addRequest;
+    const next = own ?? (Object.getPrototypeOf(nodeAgent) as NodeAgent).addRequest;
     next.call(this, request, options, ...legacy);
   });
   Object.defineProperty(prototype, SEPARATED, { value: true });
