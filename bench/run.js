@@ -24,6 +24,7 @@ const chosen =
     : [
         'handshakes',
         'register',
+        'startup',
         'chains',
         'verify',
         'paths',

@@ -35,7 +35,9 @@ export function installDependencies(folder = '.') {
 }
 
 export function compileTypeScript() {
-  if (!isStale('dist', ['lib', 'binding.d.ts', 'binding', 'tsconfig.json'])) return;
+  if (!isStale('dist', ['lib', 'binding.d.ts', 'binding', 'tsconfig.json', 'scripts/bundle.js']))
+    return;
   rmSync(path.join(root, 'dist'), { recursive: true, force: true });
   runNode([binOf('typescript', 'tsc'), '--noEmitOnError']);
+  runNode(['scripts/bundle.js']);
 }
