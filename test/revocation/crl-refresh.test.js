@@ -22,14 +22,19 @@ beforeEach(() => {
   vi.spyOn(Date, 'now').mockImplementation(() => now() + elapsed);
 });
 
-async function fetch(address) {
-  const name = new URL(address).pathname.slice(1);
-  hits.push(name);
-  return { status: name in files ? 200 : 404, headers: new Headers(), body: [await files[name]] };
-}
+/** Counts for the test that is running now, since a policy goes on refreshing after its test. */
+const newFetch =
+  (ownHits = hits) =>
+  async (address) => {
+    const name = new URL(address).pathname.slice(1);
+    ownHits.push(name);
+    return { status: name in files ? 200 : 404, headers: new Headers(), body: [await files[name]] };
+  };
 
 const fetching = (options, callback, policy = fetchCrls) =>
-  judge(root, callback).setCertVerifyCallback(policy({ fetch, allowAddress: true, ...options }));
+  judge(root, callback).setCertVerifyCallback(
+    policy({ fetch: newFetch(), allowAddress: true, ...options }),
+  );
 
 /** "authorized", or the codes of the error and its cause. Any download has ended by then. */
 async function verdict(role, context, leaf) {

@@ -263,6 +263,7 @@ export function socketCases(role) {
       version: 'TLSv1.2',
       peerAct: renegotiate({}),
       read: (socket) => ({ ...verdict(socket), ...resumed(socket), chain: chainOf(socket) }),
+      differs: isClient && listed('Resumption in a renegotiation', { resumed: false }),
     },
     {
       name: 'there is no certificate of its own',
