@@ -16,12 +16,17 @@ export function examplesIn(document) {
   }));
 }
 
-/** Ends an example that serves for ever, after a visit with no certificate and one with alice's. */
-const VISITS = `
+/** The clients whose certificates an example's `curl` comments name. */
+const clientsOf = (source) =>
+  [...source.matchAll(/^\/\/ curl .*--cert (\w+)\.pem/gm)].map(([, name]) => name);
+
+/** Ends an example that serves for ever, after a visit with no certificate and one by each client. */
+const visitsOf = (clients) => `
 server.once('listening', async () => {
   const [{ readFileSync }, { get }] = [await import('node:fs'), await import('node:https')];
-  const [ca, key, cert] = ['ca.pem', 'client.key', 'client.pem'].map((name) => readFileSync(name));
-  for (const identity of [{}, { key, cert }]) {
+  const ca = readFileSync('ca.pem');
+  const identityOf = (name) => ({ key: readFileSync(name + '.key'), cert: readFileSync(name + '.pem') });
+  for (const identity of [{}, ...${JSON.stringify(clients)}.map(identityOf)]) {
     const options = { port: server.address().port, agent: false, ca, ...identity };
     await new Promise((done) => get(options, (each) => done(each.resume())).on('error', done));
   }
@@ -32,7 +37,8 @@ server.once('listening', async () => {
 export async function runExample(source, cwd) {
   const { port, close } = await startPlayground(cwd, 0);
   const program = source.replace(/8443|9443/g, (each) => (each === '8443' ? port : 0));
-  writeFileSync(path.join(cwd, 'example.mjs'), program + (source.includes('9443') ? VISITS : ''));
+  const visits = source.includes('9443') ? visitsOf(clientsOf(source)) : '';
+  writeFileSync(path.join(cwd, 'example.mjs'), program + visits);
   return new Promise((resolve) => {
     const options = { cwd, timeout: 50_000 };
     execFile(process.execPath, ['example.mjs'], options, (error, stdout, stderr) => {
