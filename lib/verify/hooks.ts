@@ -49,9 +49,12 @@ export interface StoreHooks {
     subject: string,
     builtin: () => X509Certificate[],
   ): Certs | null | undefined;
-  /** Finds CRLs by issuer. */
+  /** Finds CRLs by issuer. It is not asked if the `crls` option suffices. */
   lookupCrls?(ctx: StoreContext, issuer: string, builtin: () => Crl[]): Crls | null | undefined;
-  /** Runs last, after a failure too. OpenSSL has no function of its own here, so `builtin` is empty. */
+  /**
+   * Runs last, after a failure too, and can still refuse. OpenSSL has no function of its own here,
+   * so `builtin` is empty.
+   */
   cleanup?(ctx: StoreContext, builtin: () => void): void;
 }
 
