@@ -1,6 +1,6 @@
 // Verification outside a handshake.
 import type { VerifyOutcome, VerifyRequest } from '../../binding.js';
-import { checkOptions } from '../base/arguments.js';
+import { checkOptions, isUnset, unusableOption } from '../base/arguments.js';
 import { constants } from '../base/constants.js';
 import { codedError, OpenSslError } from '../base/errors.js';
 import { native } from '../base/native.js';
@@ -13,7 +13,7 @@ import { paramInternals, type VerifyParam } from './param.js';
 import type { CertVerifyCallback, VerifyCallback } from './store-context.js';
 import type { Trust } from './trust.js';
 import { PLAIN_OPTIONS, type PlainOptions, withPlainOptions } from './plain-options.js';
-import { NO_POLICIES } from './policy-set.js';
+import { NO_POLICIES, type PolicySet } from './policy-set.js';
 import { checkPolicies, checkSlot, type Policy } from './policy.js';
 import { type LastAttempt, withRetries } from './retries.js';
 import { type Checks, type Host, Verification } from './verification.js';
@@ -58,6 +58,14 @@ interface Job extends Checks {
   readonly hooks: StoreHooks | null;
 }
 
+function policiesOf(given: readonly Policy[]): PolicySet {
+  const policies = NO_POLICIES.with(checkPolicies('policies', given));
+  const idle = policies.staplers.find(({ judge }) => !judge);
+  if (idle === undefined) return policies;
+  const why = `cannot hold ${idle.name} here, since only a handshake has a staple; use checkRevocation()`;
+  throw unusableOption('policies', why);
+}
+
 function prepare(trust: Trust, certs: Certs, options: VerifyOptions): Job {
   const { untrusted, crls, callback, certVerifyCallback, policies } = checkOptions(
     'options',
@@ -74,7 +82,7 @@ function prepare(trust: Trust, certs: Certs, options: VerifyOptions): Job {
     leaf,
     verify: checkSlot('callback', callback ?? trust.verifyCallback, 'verify'),
     certVerify: checkSlot('certVerifyCallback', certVerifyCallback ?? null, 'certVerify'),
-    policies: policies ? NO_POLICIES.with(checkPolicies('policies', policies)) : NO_POLICIES,
+    policies: isUnset(policies) ? NO_POLICIES : policiesOf(policies),
     hooks: trust.hooks,
     request: [
       // Unparsed, so that verifyAsync does that work on the thread pool too.
