@@ -13,7 +13,7 @@ const sameOpenSsl = {
   reason: 'These depend on OpenSSL more than on Node.js, and another run has the same OpenSSL.',
   files: [
     'test/{encoding,report,x509}/**',
-    'test/policy/*.test.js',
+    'test/policy/!(matrix).test.js',
     'test/ssl/real-peers.test.js',
     'test/safety/{arguments,states}.test.js',
     'test/verify/!(node-roots).test.js',
