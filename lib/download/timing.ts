@@ -95,17 +95,15 @@ export class Backoff {
 export class Alarm {
   readonly #ring: () => void;
   #timer: NodeJS.Timeout | undefined;
-  #time = Infinity;
 
   constructor(ring: () => void) {
     this.#ring = ring;
   }
 
-  /** Rings at `time` on the {@link monotonic} clock, or before. */
-  ringBy(time: number): void {
-    if (time >= this.#time) return;
+  /** Rings at `time` on the {@link monotonic} clock, or before. Replaces the time that was set. */
+  set(time: number): void {
     clearTimeout(this.#timer);
-    this.#time = time;
+    if (time === Infinity) return;
     // Timers sleep through a suspension of the machine, and the clock does not.
     const delay = Math.min(Math.max(Math.ceil(time - monotonic()), 0), MINUTE);
     this.#timer = setTimeout(Alarm.#onTimeout, delay, new WeakRef(this)).unref();
@@ -113,9 +111,7 @@ export class Alarm {
 
   static readonly #onTimeout = (reference: WeakRef<Alarm>): void => {
     const alarm = reference.deref();
-    if (alarm === undefined) return;
-    alarm.#time = Infinity;
-    alarm.#ring();
+    if (alarm) alarm.#ring();
   };
 }
 

@@ -51,6 +51,8 @@ export class Refresher implements CrlSupplies, OcspSupplies {
   readonly #alarm = new Alarm(() => {
     this.#onAlarm();
   });
+  /** The source for which the alarm is set, and the time. */
+  #first: { source: Source; dueAt: number } | undefined;
 
   constructor(downloader: Downloader, options: RefresherOptions) {
     this.downloader = downloader;
@@ -130,7 +132,10 @@ export class Refresher implements CrlSupplies, OcspSupplies {
   schedule(source: Source): void {
     if (source.loading !== undefined) return;
     this.#scheduled.add(source);
-    this.#alarm.ringBy(source.dueAt);
+    const first = this.#first;
+    if (source.dueAt < (first?.dueAt ?? Infinity)) this.#setAlarm([source]);
+    else if (source === first?.source && source.dueAt > first.dueAt)
+      this.#setAlarm(this.#scheduled);
   }
 
   /** Keeps `sources` in the cache and fresh, until the function that it gives is called. */
@@ -153,19 +158,22 @@ export class Refresher implements CrlSupplies, OcspSupplies {
     }));
   }
 
+  #setAlarm(sources: Iterable<Source>): void {
+    let first: Source | undefined;
+    for (const source of sources) if (source.dueAt < (first?.dueAt ?? Infinity)) first = source;
+    this.#first = first && { source: first, dueAt: first.dueAt };
+    this.#alarm.set(first?.dueAt ?? Infinity);
+  }
+
   #onAlarm(): void {
     const now = monotonic();
-    let next = Infinity;
     for (const source of this.#scheduled) {
       const isGone = this.cache.find(source.key) !== source;
-      if (!isGone && source.dueAt > now) {
-        next = Math.min(next, source.dueAt);
-        continue;
-      }
+      if (!isGone && source.dueAt > now) continue;
       this.#scheduled.delete(source);
       if (!isGone && source.isWanted) this.loadSoon(source);
     }
-    this.#alarm.ringBy(next);
+    this.#setAlarm(this.#scheduled);
   }
 
   /** A few at a time for each host, so that they neither time out in the queue nor fill it. */
