@@ -1,18 +1,28 @@
-// A session ends with the first certificate of its chain. These tests wait for the real clock.
+// A session ends with the first thing that cleared it. These tests wait for the real clock.
 import { setTimeout } from 'node:timers/promises';
-import { constants, SslContext, waive } from 'openssl-verify';
+import { checkOcspStaple, constants, SslContext, waive } from 'openssl-verify';
 import { expect, test } from 'vitest';
 import { days, newPki } from '../../pki/index.js';
 import { CASES } from '../support/roles.js';
-import { dial, dialStock, REQUIRE, serve, serveStock, sessionOf } from '../support/tls.js';
+import {
+  dial,
+  dialStock,
+  REQUIRE,
+  serve,
+  serveStock,
+  sessionOf,
+  VERSIONS,
+} from '../support/tls.js';
 
 const { root, ca, server } = newPki();
 const judging = () => new SslContext({ ...server.identity, ca: root.pem }).setVerify(REQUIRE);
 
 /** Gives a function that visits with the latest session: "full", "resumed", or our error's code. */
-async function visitor({ role, version: maxVersion }, context, { identity }) {
+async function visitor({ role, version: maxVersion }, context, { identity, staple }) {
   const peer = { ...identity, maxVersion, rejectUnauthorized: false };
-  const { port, next } = await (role === 'server' ? serve({ context }) : serveStock(peer));
+  const listening = await (role === 'server' ? serve({ context }) : serveStock(peer));
+  const { port, next } = listening;
+  if (staple) listening.server.on('OCSPRequest', (_cert, _issuer, reply) => reply(null, staple()));
   let session;
   async function meet() {
     const socket =
@@ -47,6 +57,29 @@ test('no session outlives a leaf or an intermediate, used often or not at all', 
   const seen = await Promise.all(CASES.flatMap((each) => peers.map((peer) => follow(each, peer))));
   const expected = ['full', 'full', 'resumed', 'CERT_HAS_EXPIRED', 'CERT_HAS_EXPIRED'];
   expect(seen).toEqual(seen.map(() => expected));
+});
+
+test("a client's session ends with its CRL or its staple, and at sessionTimeout", async () => {
+  const nextUpdate = new Date((Math.ceil(Date.now() / 1000) + 4) * 1000);
+  const brief = ca.ocsp(server, { nextUpdate });
+  const staple = () => (Date.now() < nextUpdate ? brief : ca.ocsp(server));
+  const peer = { identity: server.identity, staple };
+  const follow = async (version, options) => {
+    const context = new SslContext({ ca: root.pem, ...options });
+    const visit = await visitor({ role: 'client', version }, context, peer);
+    const early = [await visit(), await visit()];
+    await setTimeout(nextUpdate - Date.now() + 1100);
+    return [...early, await visit()].join();
+  };
+  const all = [
+    {},
+    { sessionTimeout: 3 },
+    { policies: [checkOcspStaple()] },
+    { crl: [root.crl().pem, ca.crl([], { nextUpdate }).pem] },
+  ];
+  const seen = VERSIONS.map((version) => Promise.all(all.map((each) => follow(version, each))));
+  const ends = ['resumed', 'full', 'full', 'CRL_HAS_EXPIRED'].map((end) => `full,resumed,${end}`);
+  expect(await Promise.all(seen)).toEqual([ends, ends]);
 });
 
 test.each(CASES)('a $role on $version resumes what the user accepted expired', async (each) => {
