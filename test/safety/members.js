@@ -1,5 +1,6 @@
 // A valid call of every public member. None of them makes an expired certificate acceptable.
 import {
+  checkChain,
   constants,
   Crl,
   Ssl,
@@ -45,6 +46,7 @@ const argumentsFor = (at) => ({
   loadVerifyStore: [at('ca.pem')],
   reject: [],
   retryVerify: [Promise.resolve()],
+  reverify: [],
   set: [new VerifyParam().setDepth(5)],
   setAuthLevel: [2],
   setCertVerifyCallback: [null],
@@ -80,7 +82,9 @@ const argumentsFor = (at) => ({
   setVerify: [PEER, passOn],
   setVerifyCallback: [passOn],
   setVerifyDepth: [5],
+  status: [],
   store: [new X509Store()],
+  use: [checkChain(() => true)],
   verify: [other.server.chain],
   verifyAsync: [other.server.chain],
   verifyCallback: [passOn],

@@ -223,6 +223,11 @@ const names = attached([
         attempt(() => socket.setServername('a')),
         attempt(() => socket.setSession(socket.getSession())),
       ]),
+    differs: listed(
+      '`setSession` once the handshake has begun',
+      { delivered: true, errors: ['ERR_TLS_SNI_FROM_SERVER', 'ERR_INVALID_STATE'] },
+      { admitsSince: 'Node admits the client too, and then breaks the connection' },
+    ),
   },
 ]);
 
