@@ -1,10 +1,8 @@
 // Crosses every policy with every way to install it, every entry point and every kind of verification.
 // This file says what must happen in each cell, and matrix/ how a cell is built and run.
+import { readFileSync } from 'node:fs';
 import * as lib from 'openssl-verify';
 import { expect, test, vi } from 'vitest';
-import * as downloads from '../../dist/download/index.js';
-import * as smallPolicies from '../../dist/policy/index.js';
-import * as revocation from '../../dist/revocation/index.js';
 import { CELLS, IS_WHOLE, isMisplaced } from './matrix/cells.js';
 import { POLICIES, root } from './matrix/policies.js';
 import { Peers } from './matrix/verifications.js';
@@ -92,7 +90,10 @@ test('the matrix has every policy that is exported', () => {
   const others = ['IdentityMap', 'isPublicAddress', 'publicKeyPin', 'stapleOcsp'];
   const composers = ['composeCertVerify', 'composeVerify'];
   const crossed = new Set(POLICIES.map(({ name }) => name.split(' ')[0]));
-  const exported = Object.keys({ ...smallPolicies, ...downloads, ...revocation });
+  const words = ['policy', 'download', 'revocation'].flatMap((folder) =>
+    readFileSync(new URL(`../../lib/${folder}/index.ts`, import.meta.url), 'utf8').split(/\W/),
+  );
+  const exported = Object.keys(lib).filter((name) => words.includes(name));
   expect([...crossed, ...composers, ...others].sort()).toEqual(exported.sort());
 });
 
