@@ -1,4 +1,4 @@
-// Runs the first release's own tests on this build. Arguments go to vitest.
+// Runs each release's own tests on this build. Arguments go to vitest.
 import { existsSync, mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import path from 'node:path';
 import exclusions from '../test/exclusions/released.js';

@@ -1,4 +1,4 @@
-// The first release's tests that assert a result which has since been corrected.
+// The releases' tests that assert a result which has since been corrected.
 export default [
   {
     reason:
