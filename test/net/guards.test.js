@@ -1,9 +1,10 @@
 // The guards of admission that no ordinary handshake reaches. Each test fails without its guard.
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { EventEmitter, once } from 'node:events';
 import net from 'node:net';
 import tls from 'node:tls';
-import { accept, checkChain, SslContext, X509Store } from 'openssl-verify';
-import { describe, expect, test, vi } from 'vitest';
+import { accept, checkChain, checkOcspStaple, pin, SslContext, X509Store } from 'openssl-verify';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { newPki } from '../../pki/index.js';
 import {
   closeAfterTest,
@@ -144,4 +145,44 @@ test('a session whose record is damaged is refused', async () => {
   damaged.write('?', damaged.lastIndexOf('[{"'));
   const error = await rejection(dial(port, context, { session: damaged }));
   expect(error.message).toMatch(/the session is damaged/);
+});
+
+test('a certificate with no record behind it is refused', async () => {
+  const { port } = await serveStock(server.identity);
+  const context = trusting();
+  const session = await sessionOf((await dial(port, context)).resume());
+  // The session's record is then not read, and no verification has left one.
+  vi.spyOn(tls.TLSSocket.prototype, 'isSessionReused').mockReturnValue(false);
+  expect((await rejection(dial(port, context, { session }))).code).toBe(UNCHECKED);
+});
+
+test('a server is refused if a staple is demanded too late to ask for one', async () => {
+  const { port } = await serveStock(server.identity);
+  const context = trusting();
+  const policy = checkOcspStaple();
+  context.setVerify(PEER, (ok, { errorDepth }) => {
+    if (errorDepth === 0) context.use(policy);
+    return ok;
+  });
+  expect((await rejection(dial(port, context))).code).toBe(UNCHECKED);
+});
+
+test('a pre-shared key does not take a server past the policies of its client', async () => {
+  const psk = Buffer.alloc(32, 1);
+  const options = { ciphers: 'PSK-AES128-GCM-SHA256', maxVersion: 'TLSv1.2' };
+  const { port } = await serveStock({ ...options, pskCallback: () => psk });
+  const visit = (policies) =>
+    dial(port, trusting({ policies }), { ...options, pskCallback: () => ({ psk, identity: 'a' }) });
+  expect(await reply(await visit([]))).toBe('hello');
+  expect((await rejection(visit([pin(root.pem)]))).code).toBe('UNABLE_TO_GET_ISSUER_CERT');
+});
+
+test('a socket that has been destroyed gets no further verdict', async () => {
+  const { port } = await serveStock(server.identity);
+  const socket = await dial(port, trusting());
+  const onVerdict = vi.fn();
+  subscribe('openssl-verify:verdict', onVerdict);
+  onTestFinished(() => unsubscribe('openssl-verify:verdict', onVerdict));
+  socket.destroy().emit('secure');
+  expect(onVerdict).not.toHaveBeenCalled();
 });
