@@ -36,27 +36,27 @@ export type Lookup = (hostname: string) => Promise<readonly string[]>;
 /** The limits and guards of a policy's downloads. Each policy counts its own. */
 export interface FetchOptions {
   /** Makes each request. Unset, `node:http`, to addresses that were allowed or through Node's proxy. */
-  fetch?: Fetch;
+  fetch?: Fetch | undefined;
   /** The IP addresses of a host. Unset, `dns.lookup`. */
-  lookup?: Lookup;
+  lookup?: Lookup | undefined;
   /** Must accept every address of a host; `true` allows all. Unset, `isPublicAddress`. */
-  allowAddress?: true | ((address: string) => boolean);
+  allowAddress?: true | ((address: string) => boolean) | undefined;
   /** Milliseconds for one download, with its redirects and its wait for a turn. Unset, 10,000. */
-  timeout?: number;
+  timeout?: number | undefined;
   /** For one download, once it is decoded. Unset, 64 MiB for a CRL, and 64 KiB for anything else. */
-  maxBytes?: number;
+  maxBytes?: number | undefined;
   /** Redirects that one download may follow. Unset, 3. */
-  maxRedirects?: number;
+  maxRedirects?: number | undefined;
   /** URLs that one verification may ask for. Unset, 16. */
-  maxFetches?: number;
+  maxFetches?: number | undefined;
   /** Downloads under way at once; more wait their turn. Unset, 32. */
-  maxConcurrent?: number;
+  maxConcurrent?: number | undefined;
   /** Bytes of DER to keep. Unset, 128 MiB of CRLs, 16 MiB for OCSP, or 1 MiB of certificates. */
-  cacheBytes?: number;
+  cacheBytes?: number | undefined;
   /** Hears of each failure. Unset, a process warning is emitted once for each code and host. */
-  onError?: (error: FetchError) => unknown;
+  onError?: ((error: FetchError) => unknown) | undefined;
   /** Hears of each download as it is asked for. `done` rejects if it fails. Unset, nobody does. */
-  onFetch?: (url: string, done: Promise<void>) => unknown;
+  onFetch?: ((url: string, done: Promise<void>) => unknown) | undefined;
 }
 
 export const FETCH_OPTIONS = [

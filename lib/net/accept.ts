@@ -24,9 +24,9 @@ const SOCKET_OPTIONS = ['ALPNProtocols', 'ALPNCallback', 'enableTrace'] as const
 export interface AcceptOptions
   extends ServerOptions, Pick<tls.TlsOptions, (typeof SOCKET_OPTIONS)[number]> {
   /** Destroys the socket, during the handshake or after it. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
   /** Milliseconds from the start until the client is admitted. Unset, two minutes. */
-  handshakeTimeout?: number;
+  handshakeTimeout?: number | undefined;
 }
 
 class AcceptedEndpoint extends ServerEndpoint {

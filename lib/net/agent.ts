@@ -31,7 +31,7 @@ import { adoptingContext } from './tls-options.js';
 export type AgentOptions = https.AgentOptions &
   ClientOptions & {
     /** Variables such as `https_proxy`, as in Node 22.21 and 24.5. Unset, there is no proxy. */
-    proxyEnv?: NodeJS.ProcessEnv;
+    proxyEnv?: NodeJS.ProcessEnv | undefined;
   };
 
 type RequestOptions = https.RequestOptions & Partial<ClientOptions> & { secureContext?: unknown };

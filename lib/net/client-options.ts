@@ -21,13 +21,13 @@ export interface ClientOptions {
   /** Verifies the server, and holds the client's key and certificate. */
   context: Forward['SslContext'];
   /** Adjusts one connection, before it is opened. It must not be asynchronous. */
-  setup?: (ssl: Ssl) => unknown;
+  setup?: ((ssl: Ssl) => unknown) | undefined;
   /** Unset or true, libssl checks the server's name, unless the parameters name a peer already. */
-  checkHost?: boolean;
+  checkHost?: boolean | undefined;
   /** Destroys the socket, during the handshake or after it. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
   /** Milliseconds from the start until the connection is secure. Unset, two minutes. */
-  handshakeTimeout?: number;
+  handshakeTimeout?: number | undefined;
 }
 
 /** Those of `tls.connect` too, except the ones that belong to the context, such as `ca`. */

@@ -18,11 +18,11 @@ export interface ConnectorTarget {
   /** Empty for 443. */
   port: string;
   /** The name to send and to check. Unset, `hostname`. */
-  servername?: string | null;
+  servername?: string | null | undefined;
   /** The address to connect from. Unset, the system chooses. */
-  localAddress?: string | null;
+  localAddress?: string | null | undefined;
   /** A tunnel through a proxy. Unset, a new connection is opened. */
-  httpSocket?: Socket;
+  httpSocket?: Socket | undefined;
 }
 
 /** What {@link connector} returns: the `connect` option of undici. */
@@ -34,7 +34,7 @@ export type Connector = (
 /** The options of {@link connector}. */
 export type ConnectorOptions = ConnectOptions & {
   /** How many sessions to keep for resumption; 0 turns it off. Unset, 100. */
-  maxCachedSessions?: number;
+  maxCachedSessions?: number | undefined;
 };
 
 const HTTPS_PORT = 443;

@@ -61,36 +61,36 @@ declare module '../base/forward.js' {
 /** Those of `tls.createSecureContext` too, such as `key`, `cert`, `pfx` and `ciphers`. */
 export interface SslContextOptions extends Omit<tls.SecureContextOptions, 'ca' | 'crl'> {
   /** The trusted certificates. Unset, none. */
-  ca?: Certs;
+  ca?: Certs | undefined;
   /** CRLs. As in Node, every certificate of a chain then needs one. Unset, none is checked. */
-  crl?: Crls;
+  crl?: Crls | undefined;
   /** A store to share, in place of `ca` and `crl`. Unset, the context has its own. */
-  store?: X509Store;
+  store?: X509Store | undefined;
   /**
    * Who checks a server's name. Under `'node'`, `tls.checkServerIdentity` does, after the handshake
    * and in every mode, and a connection's own `checkServerIdentity` replaces it. Unset, `'openssl'`.
    */
-  hostCheck?: 'openssl' | 'node';
+  hostCheck?: 'openssl' | 'node' | undefined;
   /** Policies, in any order. No setter, callback or mode switches them off. Unset, none. */
-  policies?: readonly Policy[];
+  policies?: readonly Policy[] | undefined;
   /**
    * What a server asks of its clients at the least, whatever the mode. It has no effect on a client.
    * Unset, the mode decides; a server that has policies must have one or the other.
    */
-  clientCertificate?: ClientCertificate;
+  clientCertificate?: ClientCertificate | undefined;
   /**
    * Judges each open connection again when the trust, the policies or their evidence change, and
    * when its chain expires. One that fails is destroyed with its `VerifyError`. Unset, false.
    */
-  reverify?: boolean;
+  reverify?: boolean | undefined;
 }
 
 /** Where trusted certificates are. At least one must be given. */
 export interface VerifyLocations {
   /** Read now, and searched first. */
-  caFile?: Location;
+  caFile?: Location | undefined;
   /** A directory of hash links, read on demand. */
-  caPath?: Location;
+  caPath?: Location | undefined;
 }
 
 let trustsNobody: SslContext | undefined;

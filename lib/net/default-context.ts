@@ -15,7 +15,7 @@ export interface DefaultContextOptions {
    * off: it is left alone, warned of once for each host, or fails with
    * `ERR_OUTSIDE_DEFAULT_CONTEXT`. Unset, `'allow'`.
    */
-  others?: 'allow' | 'warn' | 'refuse';
+  others?: 'allow' | 'warn' | 'refuse' | undefined;
 }
 
 const OTHERS: readonly unknown[] = ['allow', 'warn', 'refuse'];

@@ -15,18 +15,18 @@ export interface ServerOptions {
    * Adjusts one connection, once the client's hello has come and the context is chosen. `stream` is
    * the transport under TLS, such as the `net.Socket` with the client's address.
    */
-  setup?: (ssl: Ssl, stream: Duplex) => unknown;
+  setup?: ((ssl: Ssl, stream: Duplex) => unknown) | undefined;
   /**
    * The context for a server name, in lower case. With no answer or no name, `context` serves. It
    * must not be asynchronous.
    */
-  selectContext?: (servername: string) => SslContext | null | undefined;
+  selectContext?: ((servername: string) => SslContext | null | undefined) | undefined;
   /**
    * Runs after every handshake: a resumed one, a renegotiation and a post-handshake request too.
    * Until it gives `true`, neither the socket nor any more of its data reaches the application.
    * Unset, every client that the mode and the verification let in is admitted.
    */
-  authorize?: (ssl: Ssl, socket: tls.TLSSocket) => boolean | PromiseLike<boolean>;
+  authorize?: ((ssl: Ssl, socket: tls.TLSSocket) => boolean | PromiseLike<boolean>) | undefined;
 }
 
 const CALLBACKS = ['setup', 'selectContext', 'authorize'] as const;

@@ -30,7 +30,7 @@ export interface UpgradeOptions extends Pick<ClientOptions, 'context' | 'setup' 
   /** The host name or address that the server's certificate must have. */
   host: string;
   /** The name to send and to check. Unset, `host`. */
-  servername?: string;
+  servername?: string | undefined;
 }
 
 const USE_ATTACH =

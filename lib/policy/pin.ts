@@ -13,7 +13,7 @@ export interface PinOptions {
    * Unset or true, the chain must verify as usual and have a pinned key in it. False puts the pin in
    * the place of a CA: the peer's own key must be pinned. Dates and names are still checked.
    */
-  ca?: boolean;
+  ca?: boolean | undefined;
 }
 
 const pinOf = byCertificate(publicKeyPin);

@@ -8,7 +8,7 @@ export interface SearchPathsOptions {
    * How many paths OpenSSL tries at most, from 1 to 1024. A path of more than eight certificates
    * counts for more than one. Unset, 32.
    */
-  maxPaths?: number | null;
+  maxPaths?: number | null | undefined;
 }
 
 /**

@@ -17,7 +17,7 @@ import { staleAt } from '../x509/ocsp.js';
 /** The options of {@link checkOcspStaple}. */
 export interface StapleOptions extends OcspOptions {
   /** Refuses a server that staples nothing. Unset, only if its certificate has must-staple. */
-  required?: boolean;
+  required?: boolean | undefined;
 }
 
 export function describeRevocation({ revokedAt, revocationReason }: OcspStatus): string {

@@ -11,10 +11,10 @@ import { definePolicy } from '../verify/policy.js';
 
 /** The options of {@link waive}. */
 export interface WaiveOptions {
-  /** Waives only errors about these very certificates. Unset, about any. */
+  /** Waives only errors about these very certificates. Left out, about any; `undefined` throws. */
   only?: Certs;
   /** Leaves the error in `verifyResult`, so the socket is not `authorized`. Unset, it is cleared. */
-  keepError?: boolean;
+  keepError?: boolean | undefined;
 }
 
 /** A string that is known only at run time, or else a code that exists. */

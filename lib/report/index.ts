@@ -7,12 +7,12 @@ import { type Finding, toReport } from './report.js';
 /** The options of {@link formatChain}. */
 export interface FormatChainOptions {
   /** Adds the escape sequences that colour a terminal. Unset, there are none. */
-  color?: boolean;
+  color?: boolean | undefined;
   /**
    * The steps of the same verification, as `trace` reports them. Their errors are drawn too, the
    * waived ones included. Unset, only the error that the result or the `VerifyError` has.
    */
-  steps?: readonly VerifyStep[];
+  steps?: readonly VerifyStep[] | undefined;
 }
 
 function isResult(value: unknown): value is VerifyResult {

@@ -22,27 +22,26 @@ import type { Method } from './status/status.js';
 /** The options of {@link checkRevocation}. */
 export interface RevocationOptions extends FetchOptions {
   /** Whether a certificate whose status is not known is refused (`hard`) or passes. Unset, `hard`. */
-  failure?: 'hard' | 'soft';
+  failure?: 'hard' | 'soft' | undefined;
   /** Checks the peer's certificate alone. Unset, every certificate below the trust anchor. */
-  leafOnly?: boolean;
+  leafOnly?: boolean | undefined;
   /**
    * Milliseconds after which a CRL or a response is fetched again, though its next update is later.
    * It stays in force if that fails. Unset, an hour.
    */
-  maxAge?: number;
+  maxAge?: number | undefined;
   /** What to ask first, where a certificate has both. Unset, `crl`. */
-  prefer?: 'crl' | 'ocsp';
+  prefer?: 'crl' | 'ocsp' | undefined;
   /** CRLs for certificates that name none, or none that answers. Unset, there are no others. */
-  crlUris?: readonly (string | URL)[];
-  /** An OCSP responder of your own. Unset, only those that certificates name are asked. */
-  responder?: {
-    /** Asked about certificates that name no responder, or none that answers. */
-    uri?: string | URL;
-    /** Their keys may sign a response for any CA, which need not have authorized them. */
-    certs?: Certs;
-  };
+  crlUris?: readonly (string | URL)[] | undefined;
+  /**
+   * An OCSP responder of your own. `uri` is asked about certificates that name no responder, or none
+   * that answers. The keys of `certs` may sign a response for any CA, which need not have authorized
+   * them. Unset, only the responders that certificates name are asked.
+   */
+  responder?: { uri?: string | URL | undefined; certs?: Certs | undefined } | undefined;
   /** A directory that keeps the evidence across restarts. Unset, it is kept in memory alone. */
-  cacheDir?: Location;
+  cacheDir?: Location | undefined;
 }
 
 /** What {@link checkRevocation} returns. */

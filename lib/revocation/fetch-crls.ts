@@ -22,16 +22,16 @@ const { X509_V_FLAG_CRL_CHECK: CRL_CHECK, X509_V_FLAG_CRL_CHECK_ALL: CRL_CHECK_A
 /** The options of {@link fetchCrls}. */
 export interface CrlFetchOptions extends FetchOptions {
   /** Whether a certificate with no current CRL is refused (`hard`) or passes. Unset, `hard`. */
-  failure?: 'hard' | 'soft';
+  failure?: 'hard' | 'soft' | undefined;
   /** Checks the peer's certificate alone. Unset, every certificate below the trust anchor. */
-  leafOnly?: boolean;
+  leafOnly?: boolean | undefined;
   /**
    * Milliseconds after which a CRL is fetched again, though its next update is later. It stays in
    * force if that fails. Unset, an hour.
    */
-  maxAge?: number;
+  maxAge?: number | undefined;
   /** Whether a CRL that names a delta CRL counts only together with it. Unset, true. */
-  deltas?: boolean;
+  deltas?: boolean | undefined;
 }
 
 /** What {@link fetchCrls} returns. */

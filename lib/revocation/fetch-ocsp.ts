@@ -23,9 +23,9 @@ import { Refresher } from './refresher/refresher.js';
 /** The options of {@link fetchOcsp}. */
 export interface OcspFetchOptions extends FetchOptions, OcspOptions {
   /** Whether a certificate with no fresh response is refused (`hard`) or passes. Unset, `hard`. */
-  failure?: 'hard' | 'soft';
+  failure?: 'hard' | 'soft' | undefined;
   /** Checks the peer's certificate alone. Unset, also each intermediate that names a responder. */
-  leafOnly?: boolean;
+  leafOnly?: boolean | undefined;
 }
 
 /** What {@link fetchOcsp} returns. */

@@ -22,7 +22,7 @@ export interface Identity {
   /** The key's certificate first. With several keys, a list with one chain for each. */
   cert: Certs;
   /** Unset, the key must not be encrypted. */
-  passphrase?: string;
+  passphrase?: string | undefined;
 }
 
 /** A private key and its certificates in one PKCS #12 file. */
@@ -30,7 +30,7 @@ export interface PfxIdentity {
   /** As `tls.createSecureContext` takes it. */
   pfx: NonNullable<tls.SecureContextOptions['pfx']>;
   /** Unset, the empty one. */
-  passphrase?: string;
+  passphrase?: string | undefined;
 }
 
 /** A certificate for a key that the context has already, or that an engine holds. */

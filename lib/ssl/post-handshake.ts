@@ -10,9 +10,9 @@ import type { Connection } from './connection.js';
 /** The options of `Ssl.verifyClientPostHandshake`. The connection outlives either limit. */
 export interface PostHandshakeOptions {
   /** How long to wait for the answer, in milliseconds. Unset, 30 seconds. */
-  timeout?: number;
+  timeout?: number | undefined;
   /** Ends the wait. Unset, only the timeout does. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 const DEFAULT_TIMEOUT = 30_000;

@@ -25,21 +25,21 @@ export interface VerifyOptions extends PlainOptions {
    * Policies, in any order. With any, `verifyAsync` runs on the calling thread and gives them time,
    * which `verify` cannot. Unset, none.
    */
-  policies?: readonly Policy[] | null;
+  policies?: readonly Policy[] | null | undefined;
   /** Intermediates for building the chain. They are not trusted. */
-  untrusted?: Certs | null;
+  untrusted?: Certs | null | undefined;
   /** More CRLs. Like the store's, they count only under `X509_V_FLAG_CRL_CHECK`. */
-  crls?: Crls | null;
+  crls?: Crls | null | undefined;
   /** Laid over the store's parameters. If neither names a host or a purpose, none is checked. */
-  param?: VerifyParam | null;
+  param?: VerifyParam | null | undefined;
   /** The verify callback. Unset, the store's. */
-  callback?: VerifyCallback | null;
+  callback?: VerifyCallback | null | undefined;
   /**
    * Replaces the whole procedure, as in a handshake.
    * With it `verifyAsync` runs on the calling thread, where it can wait for `ctx.retryVerify` and
    * run `callback` and the store's hooks. Unset, OpenSSL's procedure runs.
    */
-  certVerifyCallback?: CertVerifyCallback | null;
+  certVerifyCallback?: CertVerifyCallback | null | undefined;
 }
 
 const OPTIONS = [

@@ -40,7 +40,7 @@ export interface X509StoreOptions {
    * again under the same key. All else is checked every time. A CRL or OCSP response that is checked
    * apart from a store uses the memory if some store that remembers has verified its CA. Unset, true.
    */
-  rememberSignatures?: boolean | null;
+  rememberSignatures?: boolean | null | undefined;
 }
 
 /** What {@link X509Store.setSource} puts in a store. */
@@ -49,9 +49,9 @@ export interface StoreSource {
    * The certificates to trust. Another store stands for the {@link X509Store.certificates} that it
    * has now, with their trust settings. Unset, none.
    */
-  certs?: Certs | X509Store | readonly (Certs | X509Store)[];
+  certs?: Certs | X509Store | readonly (Certs | X509Store)[] | undefined;
   /** Unset, none. */
-  crls?: Crls;
+  crls?: Crls | undefined;
 }
 
 function fromCertsOrStore(certs: unknown, source: string): Addition[] {
@@ -250,7 +250,7 @@ export class X509Store {
    * @throws `ERR_INVALID_ARG_TYPE` if a hook is no function, and `ERR_INVALID_ARG_VALUE` if its
    *   name is unknown.
    */
-  setHooks(hooks: StoreHooks | null): this {
+  setHooks(hooks: { [Name in keyof StoreHooks]?: StoreHooks[Name] | undefined } | null): this {
     const trust = storeInternals.of(this);
     trust.hooks = hooks === null ? null : copyHooks(hooks);
     trust.record('hooks', ...HOOK_NAMES.map((name) => hooks?.[name]?.toString()));

@@ -31,19 +31,19 @@ export function inert(text: string): string {
 /** What a {@link VerifyError} says beyond its number. */
 export interface VerifyErrorOptions extends ErrorOptions {
   /** The position in `chain` of the certificate at fault. Unset, 0. */
-  depth?: number;
+  depth?: number | undefined;
   /** From the leaf up. Unset, empty. */
-  chain?: readonly X509Certificate[];
+  chain?: readonly X509Certificate[] | undefined;
   /** The facts, for the message. Unset, the message of `cause`. */
-  detail?: string;
+  detail?: string | undefined;
   /** How many certificates of `chain` did not come from the trust store. Unset, unknown. */
-  numUntrusted?: number;
+  numUntrusted?: number | undefined;
   /** The time that the chain was checked against. Unset, the time of the check. */
-  checkTime?: Date;
+  checkTime?: Date | undefined;
   /** The name that the certificate lacks. Unset, the error is no mismatch. */
-  wanted?: string;
+  wanted?: string | undefined;
   /** A CA directory with files but no hash links. Unset, there is none. */
-  unhashedDirectory?: string;
+  unhashedDirectory?: string | undefined;
 }
 
 /** A certificate chain was refused. */

@@ -19,37 +19,37 @@ import { TrustLocation } from './trust-location.js';
 /** The files for {@link watchFiles} to follow. At least one must be given. */
 export interface WatchOptions {
   /** Certificates to trust, and any CRLs among them. */
-  caFile?: Location;
+  caFile?: Location | undefined;
   /** A directory of hash links (see `rehash`) to certificates and CRLs. All of them are read. */
-  caPath?: Location;
+  caPath?: Location | undefined;
   /**
    * CRLs. As with the `crl` option, every certificate below the root then needs one, unless the context
    * or its store has `X509_V_FLAG_CRL_CHECK` already.
    */
-  crlFile?: Location;
+  crlFile?: Location | undefined;
   /**
    * The private key, in PEM, or a list with one of each type, such as RSA and ECDSA. It needs
    * `certFile`. Without it or `pfxFile`, the context keeps its identity.
    */
-  keyFile?: Location | readonly Location[];
+  keyFile?: Location | readonly Location[] | undefined;
   /** For each key, its certificate followed by any intermediates. It may be the key's own file. */
-  certFile?: Location | readonly Location[];
+  certFile?: Location | readonly Location[] | undefined;
   /** A key and its chain in PKCS #12, or a list with one of each type. */
-  pfxFile?: Location | readonly Location[];
+  pfxFile?: Location | readonly Location[] | undefined;
   /** For `keyFile` and `pfxFile`. Unset, they must need none. */
-  passphrase?: string;
+  passphrase?: string | undefined;
   /** Ends the watching; what was last read stays in force. Unset, it lasts as long as the process. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
   /**
    * Hears of each update that is not taken, and of a certificate or CRL that expires while it is in
    * force. Unset, `OPENSSL_VERIFY_WATCH_FAILED` is emitted.
    */
-  onError?: (error: Error) => void;
+  onError?: ((error: Error) => void) | undefined;
   /**
    * Hears of each change once it is in force, with the full paths of the files that brought it. The
    * first load is none, and neither is a file written again with the same contents.
    */
-  onChange?: (paths: string[]) => void;
+  onChange?: ((paths: string[]) => void) | undefined;
 }
 
 const TRUST_OPTIONS = ['caFile', 'caPath', 'crlFile'] as const;

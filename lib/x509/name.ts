@@ -18,7 +18,7 @@ const ORDERS: readonly unknown[] = ['certificate', 'RFC2253', undefined];
 /** How to read the text of a name. */
 export interface NameTextOptions {
   /** Unset, it is told from the spelling. */
-  order?: NameOrder;
+  order?: NameOrder | undefined;
 }
 
 interface NameState {
@@ -131,9 +131,9 @@ export class X509Name {
 /** Which name of a certificate to print, and how. */
 export interface NameOptions {
   /** Unset, the subject. */
-  field?: 'subject' | 'issuer';
+  field?: 'subject' | 'issuer' | undefined;
   /** Unset, RFC 2253. */
-  format?: NameFormat;
+  format?: NameFormat | undefined;
 }
 
 /** The subject or issuer of a certificate, as `openssl x509 -nameopt` prints it. */

@@ -8,18 +8,18 @@ import { type Certs, readFirstCert } from './read.js';
 /** How fresh an OCSP response must be. */
 export interface OcspOptions {
   /** How far the responder's clock may be off, in milliseconds. Unset, five minutes. */
-  clockSkew?: number;
+  clockSkew?: number | undefined;
   /**
    * The greatest age of a response, in milliseconds. Unset, a response is good until its
    * `nextUpdate`, or for a day if it has none.
    */
-  maxAge?: number;
+  maxAge?: number | undefined;
 }
 
 /** The options of {@link verifyOcspResponse}. */
 export interface OcspVerifyOptions extends OcspOptions {
   /** Judges the response and its responder as of this time. Unset, now. */
-  time?: Date;
+  time?: Date | undefined;
 }
 
 /** What an OCSP response says about one certificate. */

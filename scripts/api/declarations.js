@@ -40,7 +40,8 @@ function tidy(signature, file) {
     .replace(/\s+/g, ' ')
     .replace(/; \}/g, ' }')
     .replaceAll('"', "'")
-    .trim();
+    .trim()
+    .replace(/^(\w+\?: )(?:\((\(.*)\)|(.*)) \| undefined$/, '$1$2$3');
 }
 
 function membersOf(nodes, file) {
