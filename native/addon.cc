@@ -39,10 +39,12 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
     }
     NeverUnload();
     for (const auto add :
-         {ExportCalls,     ExportCertificate, ExportConnection, ExportConstants,    ExportContext,
-          ExportCrl,       ExportFailure,     ExportFindings,   ExportHooks,        ExportName,
-          ExportNodeRoots, ExportOcsp,        ExportParam,      ExportPathSearch,   ExportPem,
-          ExportPkcs12,    ExportPreparedCrl, ExportRevocation, ExportStore,      ExportStoreContext, ExportVerify}) {
+         {ExportCalls,       ExportCertificate, ExportConnection, ExportConstants,
+          ExportContext,     ExportCrl,         ExportFailure,    ExportFindings,
+          ExportHooks,       ExportName,        ExportNodeRoots,  ExportOcsp,
+          ExportParam,       ExportPathSearch,  ExportPem,        ExportPkcs12,
+          ExportPreparedCrl, ExportRevocation,  ExportStore,      ExportStoreContext,
+          ExportVerify}) {
       add(exports);
     }
   } catch (...) {
