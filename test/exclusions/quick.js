@@ -13,7 +13,7 @@ const sameOpenSsl = {
   reason: 'These depend on OpenSSL more than on Node.js, and another run has the same OpenSSL.',
   files: [
     'test/{encoding,report,x509}/**',
-    'test/policy/!(matrix).test.js',
+    'test/{policy,revocation}/**',
     'test/ssl/real-peers.test.js',
     'test/safety/{arguments,states}.test.js',
     'test/verify/!(node-roots).test.js',
@@ -55,6 +55,8 @@ export const sanitizers = [
       'test/{differential,watch}/**',
       'test/encoding/wrong-files.test.js',
       'test/node/runtime.test.js',
+      'test/net/session-lifetime.test.js',
+      'test/policy/matrix.test.js',
     ],
   },
 ];

@@ -1,4 +1,4 @@
-// The cells of the matrix. All of them take minutes, so they run only if OPENSSL_VERIFY_EXHAUSTIVE is
+// The cells of the matrix. All of them take minutes, so they run only if OPENSSL_VERIFY_WHOLE_MATRIX is
 // set. Otherwise just enough run to have each combination that `combinationsOf` names.
 import { VERSIONS } from '../../support/tls.js';
 import { CLIENTS, SERVERS, STANDALONE } from './entry-points.js';
@@ -6,7 +6,7 @@ import { INSTALLATIONS } from './installations.js';
 import { POLICIES } from './policies.js';
 import { KINDS } from './verifications.js';
 
-export const IS_WHOLE = Boolean(process.env.OPENSSL_VERIFY_EXHAUSTIVE);
+export const IS_WHOLE = Boolean(process.env.OPENSSL_VERIFY_WHOLE_MATRIX);
 
 export const isMisplaced = ({ policy, installation: { slot } }) =>
   slot !== undefined && slot !== policy.slot;
