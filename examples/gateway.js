@@ -20,16 +20,15 @@ const context = new SslContext({
 await watchFiles(context, { keyFile: 'server.key', certFile: 'server.pem', caFile: 'ca.pem' });
 
 const verdicts = new Counter({ name: 'tls_verdicts', help: 'By code', labelNames: ['code'] });
-subscribe('openssl-verify:verdict', ({ error }) => verdicts.inc({ code: error?.code ?? 'OK' }));
+subscribe('openssl-verify:verdict', (message) => {
+  const { error } = /** @type {import('openssl-verify').VerdictEvent} */ (message);
+  verdicts.inc({ code: error?.code ?? 'OK' });
+});
 
 const gateway = https.createServer((request, response) => {
-  response.end(`hello, ${sslOf(request.socket).peerCertificate.subject}\n`);
+  response.end(`hello, ${sslOf(request.socket).peerCertificate?.subject}\n`);
 });
 const metrics = http.createServer(async (_, response) => response.end(await register.metrics()));
 
-for (const [server, at] of [
-  [attach(gateway, { context }), port],
-  [metrics, metricsPort],
-]) {
-  server.listen(at, '127.0.0.1', () => console.log(`listening on ${server.address().port}`));
-}
+attach(gateway, { context }).listen(port, '127.0.0.1', () => console.log(gateway.address()));
+metrics.listen(metricsPort, '127.0.0.1', () => console.log(metrics.address()));

@@ -18,9 +18,9 @@ test('the gateway renews, closes a revoked client and counts its verdicts, in un
   const [alice, bob] = ['alice', 'bob'].map((name) => root.issue(name, { crlUris: [url('crl')] }));
   const server = root.issueServer();
   const at = directory({ 'ca.pem': root.pem, 'server.key': server.key, 'server.pem': server.pem });
-  const env = { ...process.env, REFRESH_MS: '300' };
+  const env = { ...process.env, REFRESH_MS: '300', FORCE_COLOR: '0' };
   const program = start(process.execPath, [GATEWAY, '0', '0'], { cwd: at(), env });
-  const [, port, metricsPort] = await program.until(/on (\d+)\n.*on (\d+)/);
+  const [, port, metricsPort] = await program.until(/port: (\d+).*\n.*port: (\d+)/);
   const as = ({ identity }) => ({ ...identity, ca: root.pem, agent: false });
 
   const [good, bad] = [alice, bob].map((client) => dialStock(port, as(client)).resume());
