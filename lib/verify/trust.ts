@@ -1,7 +1,6 @@
 // The state of an X509Store: what it trusts, and where that came from.
 import { createHash } from 'node:crypto';
-import { existsSync, statSync } from 'node:fs';
-import { readFile, stat } from 'node:fs/promises';
+import { existsSync, promises as fs, statSync } from 'node:fs';
 import path from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { CertHandle, CrlHandle, StoreHandle } from '../../binding.js';
@@ -78,10 +77,10 @@ export function fromFile(name: string, location: unknown): Addition {
 
 export async function fromFileAsync(name: string, location: unknown): Promise<Addition> {
   const file = toPath(name, location);
-  const stats = await stat(file);
+  const stats = await fs.stat(file);
   // For anything else readCaFile has the right error.
   const bytes =
-    stats.isFile() && stats.size <= MAX_INPUT_BYTES ? await readFile(file) : readCaFile(file);
+    stats.isFile() && stats.size <= MAX_INPUT_BYTES ? await fs.readFile(file) : readCaFile(file);
   const collector = new Collector();
   let sliceStart = performance.now();
   for (const block of await readBlocksAsync(bytes, file, WANT_CA_FILE)) {

@@ -1,7 +1,6 @@
 // What is on disk. Polled, because a watch on a file misses renames, swapped links and network
 // file systems.
 import fs from 'node:fs';
-import { open, readdir, stat } from 'node:fs/promises';
 import path from 'node:path';
 import { type CodedError, codedError, codeOf, isError, messageOf } from '../base/errors.js';
 import { HASH_LINK } from '../base/location.js';
@@ -50,7 +49,9 @@ export async function versionsOf(file: string): Promise<Versions> {
 
 /** The hash links of a CA directory. As to OpenSSL, one that leads nowhere is not there. */
 export async function versionsIn(directory: string): Promise<Versions> {
-  const names = (await readdir(directory)).filter((name) => HASH_LINK.test(name)).sort();
+  const names = (await fs.promises.readdir(directory))
+    .filter((name) => HASH_LINK.test(name))
+    .sort();
   const entries = await mapInBatches(names, async (name) => {
     const file = path.join(directory, name);
     // Any other error is reported when the file is read.
@@ -61,17 +62,19 @@ export async function versionsIn(directory: string): Promise<Versions> {
 
 /** Whether the directory has certificates or CRLs that `rehash` would link to. */
 export async function hasPemFiles(directory: string): Promise<boolean> {
-  return (await readdir(directory)).some((name) => /\.(?:pem|crt|cer|crl)$/i.test(name));
+  return (await fs.promises.readdir(directory)).some((name) =>
+    /\.(?:pem|crt|cer|crl)$/i.test(name),
+  );
 }
 
 /** Throws for what is no regular file or too large, and for the one kind of truncation that readers miss. */
 export async function checkComplete(file: string): Promise<void> {
-  const stats = await stat(file);
+  const stats = await fs.promises.stat(file);
   if (stats.isDirectory()) throw codedError('EISDIR', `${file} is a directory, not a file`);
   // A pipe or a device could block a thread for good.
   if (!stats.isFile()) throw codedError('ERR_INVALID_ARG_VALUE', `${file} is not a regular file`);
   if (stats.size > MAX_INPUT_BYTES) throw overLimit(file, MAX_INPUT_BYTES, 'bytes');
-  const handle = await open(file);
+  const handle = await fs.promises.open(file);
   try {
     const position = Math.max(0, stats.size - TAIL_BYTES);
     const { buffer, bytesRead } = await handle.read(Buffer.alloc(TAIL_BYTES), { position });

@@ -1,5 +1,5 @@
 import type { X509Certificate } from 'node:crypto';
-import { readFile } from 'node:fs/promises';
+import { promises as fs } from 'node:fs';
 import { codedError, codeOf, messageOf } from '../base/errors.js';
 import type { ContextState } from '../ssl/context-state.js';
 import type { NodeContext } from '../ssl/node-context.js';
@@ -28,7 +28,7 @@ const withoutExpiredCas = (chain: X509Certificate[]): X509Certificate[] =>
 
 async function readComplete(file: string): Promise<Buffer> {
   await checkComplete(file);
-  return readFile(file);
+  return fs.readFile(file);
 }
 
 /** Keys and their certificate chains, which are put in force only all together, and matching. */

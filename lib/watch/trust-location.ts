@@ -1,4 +1,4 @@
-import { readFile } from 'node:fs/promises';
+import { promises as fs } from 'node:fs';
 import { codedError } from '../base/errors.js';
 import { type Crl, readCrlsAsync, X509Store } from '../core.js';
 import {
@@ -86,7 +86,7 @@ export class TrustLocation {
   async #loadFile(file: string, version: string): Promise<LoadedFile> {
     await checkComplete(file);
     if (this.option === 'caPath' ? isCrlLink(file) : this.option === 'crlFile') {
-      const crls = await readCrlsAsync(await readFile(file)).catch((cause: unknown) => {
+      const crls = await readCrlsAsync(await fs.readFile(file)).catch((cause: unknown) => {
         throw unusable(file, cause);
       });
       return { version, certs: null, crls };

@@ -13,6 +13,6 @@ test.each(['openssl-verify', 'openssl-verify/register'])(
     const { stdout } = await runScript(`await import('${specifier}');
       console.log(process.moduleLoadList.join('\\n'));`);
     expect(stdout).toMatch(/ tls$/m);
-    expect(stdout.match(/undici| (?:http2|zlib|child_process)$/gm)).toBeNull();
+    expect(stdout.match(/undici|webcrypto| (?:http2|zlib|child_process)$/gm)).toBeNull();
   },
 );

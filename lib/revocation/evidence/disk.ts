@@ -1,6 +1,6 @@
 // The cache directory. A file is named by its contents and never changed, so processes need no lock.
 import { hash, randomUUID } from 'node:crypto';
-import fs from 'node:fs/promises';
+import { promises as fs } from 'node:fs';
 import path from 'node:path';
 import { codedError, codeOf, messageOf } from '../../base/errors.js';
 import type { Downloader } from '../../download/downloader.js';
