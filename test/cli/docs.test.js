@@ -1,4 +1,4 @@
-// Runs each command that docs/cli.md shows, beside the files and the servers that it names.
+// Runs each command that the docs show, beside the files and the servers that they name.
 import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
@@ -39,9 +39,9 @@ async function stage() {
   };
 }
 
-const sessions = sessionsIn('docs/cli.md');
+const pages = ['README.md', 'docs/cli.md'];
 
-test.each(sessions)('docs/cli.md shows what "%s" prints', async (line, output) => {
+test.each(pages.flatMap(sessionsIn))('the docs show what "%s" prints', async (line, output) => {
   const { at, certs, server } = await stage();
   // The server of the page stands for one on loopback, under the same name.
   const stand = {
@@ -58,9 +58,8 @@ test.each(sessions)('docs/cli.md shows what "%s" prints', async (line, output) =
   expect(steady(printed)).toBe(steady(output));
 });
 
-test('the README shows only commands that docs/cli.md shows too', () => {
-  expect(sessions.length).toBeGreaterThan(3);
-  expect(sessions).toEqual(expect.arrayContaining(sessionsIn('README.md')));
+test.each(pages)('%s shows a command', (page) => {
+  expect(sessionsIn(page)).not.toEqual([]);
 });
 
 test('docs/cli.md names every field of --json', async () => {
