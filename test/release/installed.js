@@ -35,12 +35,14 @@ const checks = {
   async register() {
     const site = https.createServer(server.identity, (_, response) => response.end());
     await once(site.listen(0, '127.0.0.1'), 'listening');
-    const source = `fetch('https://127.0.0.1:${site.address().port}/').catch(({ cause }) => console.log(cause.name))`;
+    const source = `fetch('https://127.0.0.1:${site.address().port}/').catch(({ cause }) => console.log(cause.code))`;
     const args = ['--import', 'openssl-verify/register', '--eval', source];
-    const { stdout } = await promisify(execFile)(process.execPath, args).finally(() =>
+    const { stdout, stderr } = await promisify(execFile)(process.execPath, args).finally(() =>
       site.close(),
     );
-    assert.equal(stdout, 'VerifyError\n');
+    assert.equal(stdout, 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY\n');
+    // The code is Node's own, so only the picture shows that the addon refused.
+    assert.match(stderr, /CN=Root CA +not found/);
   },
 
   'a C++ exception'() {
