@@ -48,7 +48,10 @@ const npm = [
   ...process.env.PATH.split(path.delimiter).map((bin) =>
     path.join(bin, '../lib/node_modules/npm/bin/npm-cli.js'),
   ),
-].find((file) => file?.endsWith('npm-cli.js') && existsSync(file));
+]
+  .filter((file) => file?.endsWith('npm-cli.js'))
+  .map((file) => path.resolve(file))
+  .find(existsSync);
 
 const TOOLS = {
   npm: (at) => [npm, 'install', '--no-audit', '--no-fund', `--cache=${at('cache')}`],
@@ -57,6 +60,8 @@ const TOOLS = {
     'install',
     `--store-dir=${at('store')}`,
     `--config.cache-dir=${at('cache')}`,
+    // Wine cannot make the links of pnpm's own layout.
+    '--config.node-linker=hoisted',
   ],
 };
 

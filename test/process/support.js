@@ -33,8 +33,10 @@ export async function incompleteWeb(onRequest) {
 export function node(args, { env, ...options } = {}) {
   const proxies = Object.keys(process.env).filter((name) => /proxy|^npm_/i.test(name));
   const cleared = Object.fromEntries(proxies.map((name) => [name, undefined]));
+  // Under Wine the inherited options hold a preload that every program needs.
+  const NODE_OPTIONS = [process.env.NODE_OPTIONS, env?.NODE_OPTIONS].filter(Boolean).join(' ');
   return run(process.execPath, args, {
     ...options,
-    env: { ...cleared, NODE_EXTRA_CA_CERTS: file(root.pem), ...env },
+    env: { ...cleared, NODE_EXTRA_CA_CERTS: file(root.pem), ...env, NODE_OPTIONS },
   });
 }

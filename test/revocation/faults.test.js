@@ -133,7 +133,8 @@ describe('under NODE_USE_ENV_PROXY', () => {
     });
     const address = `http://user:p%40ss@${HOST}:${await listen(server)}`;
     const all = { NODE_USE_ENV_PROXY: '1', http_proxy: address, https_proxy: address };
-    for (const [name, value] of Object.entries({ NO_PROXY: '', no_proxy: '', ...all, ...env }))
+    // In this order, since Windows takes the two spellings for one variable.
+    for (const [name, value] of [{ NO_PROXY: '', no_proxy: '' }, all, env].flatMap(Object.entries))
       vi.stubEnv(name, value);
     onTestFinished(() => vi.unstubAllEnvs());
     return seen;
