@@ -1,7 +1,7 @@
 import { checkFunction, returnedBoolean } from '../base/arguments.js';
 import type { CertVerifyCallback, StoreContext, VerifyCallback } from '../core.js';
 import { checkSlot, definePolicy, describe, type Descriptor, type Slot } from '../verify/policy.js';
-import { runAround } from '../verify/store-context.js';
+import { runAround } from '../verify/in-slot.js';
 
 /**
  * A cert verify callback that runs the rest of the procedure through `next`. Used alone it gets no

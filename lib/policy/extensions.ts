@@ -23,7 +23,7 @@ import {
   PASS,
 } from '../verify/judgement.js';
 import { definePolicy, describe } from '../verify/policy.js';
-import { demand } from '../verify/store-context.js';
+import { demand } from '../verify/in-slot.js';
 import { stepPolicy } from './judge.js';
 
 /** Judges one extension, given as the DER inside its OCTET STRING. Only `true` accepts. */

@@ -1,7 +1,8 @@
 // Makes a policy of a function that judges a finished chain, so that it fits a slot too.
 import { isLastStep } from '../verify/policy-run.js';
 import { type Definition, definePolicy, describe } from '../verify/policy.js';
-import { demand, judgeNow, type VerifyCallback } from '../verify/store-context.js';
+import { demand, judgeNow } from '../verify/in-slot.js';
+import type { VerifyCallback } from '../verify/store-context.js';
 import type { CertVerifyPolicy } from './compose.js';
 
 /** For the cert verify slot. Its `build` and `waive` apply there too. */

@@ -4,7 +4,7 @@ import type { Policy } from '../core.js';
 import { type FinishedChain, type Judgement, PASS } from '../verify/judgement.js';
 import { ask, askAboutStaple, inconclusive } from '../verify/judging.js';
 import { checkPolicies, checkSlot, definePolicy, type Descriptor } from '../verify/policy.js';
-import { demand } from '../verify/store-context.js';
+import { demand } from '../verify/in-slot.js';
 import type { CertVerifyPolicy } from './compose.js';
 
 /** The longest that a peer is kept waiting for a report. */

@@ -13,7 +13,7 @@ import type { FinishedChain, Judgement } from '../verify/judgement.js';
 import { finishedChain } from '../verify/judging.js';
 import { refuse } from '../verify/policy-run.js';
 import { definePolicy } from '../verify/policy.js';
-import { finishedChainOf } from '../verify/store-context.js';
+import { finishedChainOf } from '../verify/in-slot.js';
 import { checkFreshness, type OcspOptions } from '../x509/ocsp.js';
 import { readChain } from '../x509/read.js';
 import { RevocationCheck } from './check.js';

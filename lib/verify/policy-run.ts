@@ -7,7 +7,8 @@ import type { FinishedChain, Objection, Pass } from './judgement.js';
 import { ask, finishedChain, type Findings, judgeAll, noFindings, note } from './judging.js';
 import type { PolicySet } from './policy-set.js';
 import type { Descriptor } from './policy.js';
-import { judgeNow, type StoreContext, type VerifyCallback } from './store-context.js';
+import { judgeNow } from './in-slot.js';
+import type { StoreContext, VerifyCallback } from './store-context.js';
 import { NO_ANCHOR_ERRORS } from './trust-errors.js';
 
 /** What a run needs from its verification. */

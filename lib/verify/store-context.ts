@@ -1,6 +1,6 @@
 import type { X509Certificate } from 'node:crypto';
 import type { Frame } from '../../binding.js';
-import { checkCount, checkInteger, returnedBoolean } from '../base/arguments.js';
+import { checkCount, checkInteger } from '../base/arguments.js';
 import {
   constants,
   type VerifyErrorCode,
@@ -108,16 +108,16 @@ export interface Loan {
   param?: VerifyParam;
 }
 
-const internals = new Internals<StoreContext, Loan>('StoreContext');
+export const storeContextInternals = new Internals<StoreContext, Loan>('StoreContext');
 
 export function lend(lender: Lender, frame: Frame, role: Role): StoreContext {
-  return internals.create(StoreContext.prototype, { lender, frame, role });
+  return storeContextInternals.create(StoreContext.prototype, { lender, frame, role });
 }
 
-const frameOf = (self: StoreContext): Frame => internals.of(self).frame;
+const frameOf = (self: StoreContext): Frame => storeContextInternals.of(self).frame;
 
 export function loanOf(self: StoreContext): Loan {
-  const loan = internals.of(self);
+  const loan = storeContextInternals.of(self);
   // Throws if the callback has returned.
   native.frameError(loan.frame);
   return loan;
@@ -134,58 +134,12 @@ function certVerifyLoanOf(self: StoreContext, method: string): Loan {
 }
 
 function unstartedLoanOf(self: StoreContext, method: string): Loan {
-  const loan = internals.of(self);
+  const loan = storeContextInternals.of(self);
   // Throws if the callback has returned.
   const isBeforeVerifying = native.frameIsBeforeVerifying(loan.frame);
   checkIsCertVerify(loan, method);
   if (isBeforeVerifying) return loan;
   throw invalidState(`${method}() comes too late once the chain is being verified`);
-}
-
-/** From a slot: has `policy` judge the chain when the verification ends, whatever happens until then. */
-export function demand(ctx: StoreContext, policy: Descriptor): void {
-  internals.argument('ctx', ctx).lender.run.demand(policy);
-}
-
-/** Has `policy` judge the chain as it stands. A refusal is final. */
-export function judgeNow(ctx: StoreContext, policy: Descriptor): boolean {
-  const { lender, frame } = loanOf(ctx);
-  return lender.run.judgeEarly(ctx, frame, policy);
-}
-
-/** The chain as a policy that judges would see it, once `verifyCert` has accepted it. */
-export function finishedChainOf(ctx: StoreContext): FinishedChain {
-  const { lender, frame } = loanOf(ctx);
-  return lender.run.chainOf(frame, true);
-}
-
-/**
- * Runs a cert verify callback for which `ctx.verifyCert()` means `next`. Gives its answer, and
- * whether it has gone on.
- */
-export function runAround(
-  ctx: StoreContext,
-  callback: (ctx: StoreContext, next: () => boolean) => unknown,
-  next: () => boolean,
-): [accepted: boolean, hasGoneOn: boolean] {
-  const { lender } = internals.argument('ctx', ctx);
-  const meaning = <T>(wanted: Lender['next'], action: () => T): T => {
-    const before = lender.next;
-    lender.next = wanted;
-    try {
-      return action();
-    } finally {
-      lender.next = before;
-    }
-  };
-  const outer = lender.next;
-  let hasGoneOn = false;
-  const goOn = (): boolean => {
-    hasGoneOn = true;
-    return meaning(outer, next);
-  };
-  const answer = meaning(goOn, () => callback(ctx, goOn));
-  return [returnedBoolean('The cert verify callback', answer), hasGoneOn];
 }
 
 /**
@@ -196,7 +150,7 @@ export function runAround(
  */
 export class StoreContext {
   private constructor() {
-    throw internals.illegalConstructor();
+    throw storeContextInternals.illegalConstructor();
   }
 
   /** The latest `X509_V_ERR_*`, even if it was waived. Assign `X509_V_OK` to clear it. */
