@@ -1,17 +1,16 @@
 // A real CA: easy-rsa issues and revokes, and `openssl ocsp` answers from its index.
 import { execFileSync } from 'node:child_process';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import http from 'node:http';
 import { checkRevocation, X509Store } from 'openssl-verify';
 import { expect, test } from 'vitest';
-import { directory, isWindows, missing, openssl, peerEnv } from '../support/system.js';
+import { directory, missingProgram, openssl, peerEnv } from '../support/system.js';
 import { HOST, listen } from '../support/tls.js';
 import { LOOPBACK } from './repository.js';
 
 const EASY_RSA = '/usr/share/easy-rsa/easyrsa';
-const hasEasyRsa = existsSync(EASY_RSA) && !isWindows;
 
-test.skipIf(missing(hasEasyRsa))('follows what easy-rsa revokes', async () => {
+test.skipIf(missingProgram(EASY_RSA))('follows what easy-rsa revokes', async () => {
   const at = directory();
   const env = { ...peerEnv, EASYRSA_BATCH: '1', EASYRSA_ALGO: 'ec', EASYRSA_PKI: at('pki') };
   const easyRsa = (...args) => execFileSync(EASY_RSA, args, { cwd: at(), env, stdio: 'pipe' });
