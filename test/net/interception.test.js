@@ -6,7 +6,7 @@ import { Agent, SslContext } from 'openssl-verify';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { newPki } from '../../pki/index.js';
 import { captureWarnings } from '../support/system.js';
-import { closeAfterTest, dial, get, HOST, rejection, serveStock } from '../support/tls.js';
+import { closeAfterTest, dial, get, HOST, listen, rejection, serveStock } from '../support/tls.js';
 
 const { root, server, client } = newPki();
 const trusting = (options) => new SslContext({ ca: root.pem, ...options });
@@ -56,7 +56,11 @@ describe('when tls.connect is wrapped', () => {
 describe('when Node moves to a second address inside tls.connect', () => {
   /** The first attempt fails before any I/O, since its local port is taken. */
   async function twoAddresses(skip) {
-    const taken = net.createServer().listen({ host: '::1', port: 0, ipv6Only: true });
+    // The second needs that port to be free under IPv4.
+    const probe = net.createServer();
+    const port = await listen(probe);
+    await once(probe.close(), 'close');
+    const taken = net.createServer().listen({ host: '::1', port, ipv6Only: true });
     onTestFinished(() => taken.close());
     await once(taken, 'listening').catch(() => skip('There is no IPv6 loopback'));
     const addresses = [
@@ -64,7 +68,7 @@ describe('when Node moves to a second address inside tls.connect', () => {
       { address: HOST, family: 4 },
     ];
     const lookup = (_host, _options, answer) => answer(null, addresses);
-    return { servername: undefined, localPort: taken.address().port, lookup };
+    return { servername: undefined, localPort: port, lookup };
   }
 
   test('a good server is reached', async ({ skip }) => {
