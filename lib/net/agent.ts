@@ -133,10 +133,12 @@ function open(agent: Agent, request: https.RequestOptions, callback: OnSocket | 
   const nodeOptions = endpoint.nodeOptions(options);
   // Node would still offer a session that it cached before.
   if (Reflect.get(agent, 'maxCachedSessions') === 0) nodeOptions.session = options.session;
-  const socket = openAsNode(agent, nodeOptions, (error, tunnelled) => {
-    const failure = endpoint.endTunnel(error, tunnelled);
-    callback?.(failure, tunnelled);
-  });
+  const socket = endpoint.connectWith(() =>
+    openAsNode(agent, nodeOptions, (error, tunnelled) => {
+      const failure = endpoint.endTunnel(error, tunnelled);
+      callback?.(failure, tunnelled);
+    }),
+  );
   if (!leadsToProxy(socket)) return endpoint.confirm(socket, options.signal);
   endpoint.awaitTunnel(socket, options.signal);
   return socket;

@@ -57,7 +57,22 @@ export class OpenedClient extends ClientEndpoint {
   }
 
   open(options: ConnectOptions): tls.TLSSocket {
-    return this.confirm(tls.connect(this.nodeOptions(options)), options.signal);
+    return this.confirm(
+      this.connectWith(() => tls.connect(this.nodeOptions(options))),
+      options.signal,
+    );
+  }
+
+  /**
+   * If a `lookup` answers at once and every address fails at once, `tls.connect` trips over the
+   * closed socket, whose error nobody could then hear. This throws that error instead.
+   */
+  connectWith<Opened>(connect: () => Opened): Opened {
+    try {
+      return connect();
+    } catch (error) {
+      throw this.socket?.on('error', ignoreError).errored ?? error;
+    }
   }
 
   /** A wrapper of `tls.connect` may return another socket than the one that we verify. It fails. */

@@ -89,3 +89,16 @@ describe('when Node moves to a second address inside tls.connect', () => {
     expect((await next()).error).toBeDefined();
   });
 });
+
+test.each([
+  ['connect', (port, options) => dial(port, trusting(), options)],
+  [
+    'an Agent',
+    (port, options) => get(port, { ...options, agent: new Agent({ context: trusting() }) }),
+  ],
+])('when every address fails inside tls.connect, %s gives that error', async (_, reach) => {
+  const { port } = await serveStock(server.identity);
+  const lookup = (_host, _options, answer) => answer(null, [{ address: HOST, family: 4 }]);
+  const error = await rejection(reach(port, { host: 'localhost', localPort: port, lookup }));
+  expect(error.code).toBe('EADDRINUSE');
+});
