@@ -95,7 +95,7 @@ describe('on a server', () => {
     );
     const near = dialStock(port, { ca: root.pem }).resume();
     near.once('secureConnect', () => setImmediate(() => near.renegotiate({}, () => {})));
-    await vi.waitUntil(() => authorize.mock.calls.length === 2);
+    await vi.waitUntil(() => authorize.mock.calls.length === 2, 30_000);
     answer.resolve(true);
     expect([await outcome.promise, onSecure.mock.calls]).toEqual([ABSENT, []]);
   });

@@ -52,10 +52,13 @@ describe.each([
     const { bad, context, revoke } = await authority();
     install(context);
     const { port } = await serveStock(bad.identity);
+    // In its slot, fetchCrls ends every session when the clock passes a multiple of maxAge.
+    const clock = vi.spyOn(Date, 'now').mockReturnValue(Date.now());
     const first = (await dial(port, context)).resume();
     const session = await sessionOf(first);
     first.destroy();
     const socket = await dial(port, context, { session });
+    clock.mockRestore();
     expect(socket.isSessionReused()).toBe(true);
     revoke();
     expect(await closing(socket)).toBe('CERT_REVOKED');
