@@ -50,9 +50,12 @@ export const lookUpAll: Lookup = async (hostname) => {
 
 export const isHttpUri = (uri: string): boolean => /^https?:\/\//i.test(uri);
 
+export const isFetchable = (url: URL): boolean =>
+  isHttpUri(url.href) && url.username === '' && url.password === '';
+
 function checkUrl(uri: string, base?: URL): URL {
   const url = URL.canParse(uri, base?.href) ? new URL(uri, base) : undefined;
-  if (url && isHttpUri(url.href) && url.username === '' && url.password === '') return url;
+  if (url && isFetchable(url)) return url;
   throw codedError('ERR_FETCH_URL', 'only http: and https: URLs without credentials are fetched');
 }
 

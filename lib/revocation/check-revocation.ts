@@ -5,9 +5,10 @@ import {
   checkOptions,
   checkText,
   invalidValue,
+  unusableOption,
 } from '../base/arguments.js';
 import { type Location, toPath } from '../base/location.js';
-import { isHttpUri } from '../download/download.js';
+import { isFetchable, isHttpUri } from '../download/download.js';
 import { Downloader, MIB } from '../download/downloader.js';
 import { FETCH_OPTIONS, type FetchOptions, isSoftFailure } from '../download/options.js';
 import { HOUR, keepingAlive } from '../download/timing.js';
@@ -70,8 +71,9 @@ const OPTIONS = [
 
 function checkUri(name: string, value: unknown): string {
   const uri = value instanceof URL ? value.href : checkText(name, value);
-  if (isHttpUri(uri) && URL.canParse(uri)) return uri;
-  throw invalidValue(name, 'an http: or https: URL', value);
+  if (isHttpUri(uri) && URL.canParse(uri) && isFetchable(new URL(uri))) return uri;
+  // The value stays out of the message, since it may hold a password.
+  throw unusableOption(name, 'takes only http: and https: URLs without credentials');
 }
 
 function methodsFor(prefer: unknown): [Method, Method] {
@@ -104,9 +106,7 @@ export function checkRevocation(options: RevocationOptions = {}): RevocationPoli
     methods,
     isSoft: isSoftFailure(given.failure),
     leafOnly: checkBoolean('leafOnly', given.leafOnly ?? false),
-    crlUris: checkArray('crlUris', given.crlUris ?? []).map((each) =>
-      checkUri('Each of crlUris', each),
-    ),
+    crlUris: checkArray('crlUris', given.crlUris ?? []).map((each) => checkUri('crlUris', each)),
     responderUris: uri === undefined ? [] : [checkUri('responder.uri', uri)],
   });
 

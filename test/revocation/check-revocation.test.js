@@ -364,3 +364,18 @@ test.each([
 ])('refuses the options %j', (options, code) => {
   expect(thrownBy(() => checkRevocation(options)).code).toBe(code);
 });
+
+test.each([
+  'http://user:secret@ca.test/',
+  'https://secret@ca.test/',
+  'ldap://user:secret@ca.test/',
+  'http://user:secret@/',
+  new URL('http://:secret@ca.test/'),
+])('refuses the address %s at once, and does not repeat its credentials', (uri) => {
+  for (const options of [{ crlUris: [uri] }, { responder: { uri } }]) {
+    expect(thrownBy(() => checkRevocation(options))).toMatchObject({
+      code: 'ERR_INVALID_ARG_VALUE',
+      message: expect.not.stringContaining('secret'),
+    });
+  }
+});
