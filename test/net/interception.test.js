@@ -5,8 +5,9 @@ import tls from 'node:tls';
 import { Agent, SslContext } from 'openssl-verify';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { newPki } from '../../pki/index.js';
+import { freePort } from '../support/peers.js';
 import { captureWarnings } from '../support/system.js';
-import { closeAfterTest, dial, get, HOST, listen, rejection, serveStock } from '../support/tls.js';
+import { closeAfterTest, dial, get, HOST, rejection, serveStock } from '../support/tls.js';
 
 const { root, server, client } = newPki();
 const trusting = (options) => new SslContext({ ca: root.pem, ...options });
@@ -57,9 +58,7 @@ describe('when Node moves to a second address inside tls.connect', () => {
   /** The first attempt fails before any I/O, since its local port is taken. */
   async function twoAddresses(skip) {
     // The second needs that port to be free under IPv4.
-    const probe = net.createServer();
-    const port = await listen(probe);
-    await once(probe.close(), 'close');
+    const port = await freePort();
     const taken = net.createServer().listen({ host: '::1', port, ipv6Only: true });
     onTestFinished(() => taken.close());
     await once(taken, 'listening').catch(() => skip('There is no IPv6 loopback'));

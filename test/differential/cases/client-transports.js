@@ -4,6 +4,7 @@ import net from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
 import { text } from 'node:stream/consumers';
+import { freePort } from '../../support/peers.js';
 import { good } from '../certificates.js';
 import { CLIENTS, IMMEDIATE, peerServer } from '../entry-points.js';
 import { HOST, MUTUAL, next } from '../trial.js';
@@ -135,10 +136,8 @@ export const clientTransportCases = [
       skip: !hasIpv6,
       // The first address fails before anything is sent, as its local port is taken.
       async dial(_, trial) {
-        const probe = net.createServer();
-        const { port } = await trial.listen(probe);
+        const port = await freePort();
         await trial.listen(net.createServer(), { host: '::1', port });
-        await next(probe.close(), 'close');
         const found = [
           { address: '::1', family: 6 },
           { address: HOST, family: 4 },
