@@ -50,12 +50,14 @@ export const lookUpAll: Lookup = async (hostname) => {
 
 export const isHttpUri = (uri: string): boolean => /^https?:\/\//i.test(uri);
 
-export const isFetchable = (url: URL): boolean =>
-  isHttpUri(url.href) && url.username === '' && url.password === '';
+export function fetchableUrl(uri: string, base?: URL): URL | undefined {
+  const url = URL.canParse(uri, base?.href) ? new URL(uri, base) : undefined;
+  return url && isHttpUri(url.href) && url.username === '' && url.password === '' ? url : undefined;
+}
 
 function checkUrl(uri: string, base?: URL): URL {
-  const url = URL.canParse(uri, base?.href) ? new URL(uri, base) : undefined;
-  if (url && isFetchable(url)) return url;
+  const url = fetchableUrl(uri, base);
+  if (url) return url;
   throw codedError('ERR_FETCH_URL', 'only http: and https: URLs without credentials are fetched');
 }
 

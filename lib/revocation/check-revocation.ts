@@ -8,7 +8,7 @@ import {
   unusableOption,
 } from '../base/arguments.js';
 import { type Location, toPath } from '../base/location.js';
-import { isFetchable, isHttpUri } from '../download/download.js';
+import { fetchableUrl, isHttpUri } from '../download/download.js';
 import { Downloader, MIB } from '../download/downloader.js';
 import { FETCH_OPTIONS, type FetchOptions, isSoftFailure } from '../download/options.js';
 import { HOUR, keepingAlive } from '../download/timing.js';
@@ -71,7 +71,8 @@ const OPTIONS = [
 
 function checkUri(name: string, value: unknown): string {
   const uri = value instanceof URL ? value.href : checkText(name, value);
-  if (isHttpUri(uri) && URL.canParse(uri) && isFetchable(new URL(uri))) return uri;
+  // Sources are chosen by their spelling, and URL would also take "http:host".
+  if (isHttpUri(uri) && fetchableUrl(uri)) return uri;
   // The value stays out of the message, since it may hold a password.
   throw unusableOption(name, 'takes only http: and https: URLs without credentials');
 }

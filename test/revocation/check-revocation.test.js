@@ -356,6 +356,7 @@ test('stapleOcsp goes on stapling for the certificates that fit, and reports the
 test.each([
   [{ prefer: 'both' }, 'ERR_INVALID_ARG_VALUE'],
   [{ crlUris: ['ldap:///ca'] }, 'ERR_INVALID_ARG_VALUE'],
+  [{ crlUris: ['http:ca.test/a'] }, 'ERR_INVALID_ARG_VALUE'],
   [{ crlUris: url('a') }, 'ERR_INVALID_ARG_TYPE'],
   [{ responder: { url: url('a') } }, 'ERR_INVALID_ARG_VALUE'],
   [{ responder: { certs: 'junk' } }, 'ERR_X509_NOT_FOUND'],
