@@ -39,7 +39,7 @@ const USE_ATTACH =
 const DROPPED =
   'A library kept the ca of tlsOptions and dropped its secureContext, so it trusts nobody. ' +
   'Give it an Agent or a socket from createConnection(), or see its recipe in ' +
-  'docs/integrations.md.';
+  'docs/integrations.md. That of mysql2 uses verifyUpgrade(), which does not protect tedious.';
 
 const warned = new Set<string>();
 

@@ -66,7 +66,9 @@ describe.skipIf(missingProgram(MARIADB))('against MariaDB', () => {
     const { context, calls } = watchedContext();
     const pool = mysql.createPool({ ...address, ssl: context.tlsOptions });
     expectNobodyTrusted(await rejection(protocolOf(pool)), calls);
-    expect(String(warnings)).toMatch('verifyUpgrade');
+    // A socket of an earlier test may close late, with a warning that has the same word.
+    const dropped = warnings.filter(({ code }) => code === 'OPENSSL_VERIFY_OPTIONS_DROPPED');
+    expect(String(dropped)).toMatch('verifyUpgrade');
   });
 
   test('never upgrades without the ssl option', async () => {
